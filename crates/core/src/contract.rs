@@ -1,0 +1,52 @@
+//! A European contract: plain data that cannot see a pricer.
+
+use crate::{Barrier, Error, Market, Payoff, check};
+
+/// A payoff at an expiry, with or without a barrier.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Contract {
+    payoff: Payoff,
+    expiry: f64,
+    barrier: Option<Barrier>,
+}
+
+impl Contract {
+    /// A contract without a barrier that pays in `expiry` years. Zero means now.
+    pub fn new(payoff: Payoff, expiry: f64) -> Result<Self, Error> {
+        Ok(Self { payoff, expiry: check::non_negative("expiry", expiry)?, barrier: None })
+    }
+
+    /// Sets the barrier.
+    #[must_use]
+    pub fn with_barrier(self, barrier: Barrier) -> Self {
+        Self { barrier: Some(barrier), ..self }
+    }
+
+    /// The payoff.
+    pub fn payoff(&self) -> &Payoff {
+        &self.payoff
+    }
+
+    /// The time to expiry in years.
+    pub fn expiry(&self) -> f64 {
+        self.expiry
+    }
+
+    /// The barrier, if there is one.
+    pub fn barrier(&self) -> Option<&Barrier> {
+        self.barrier.as_ref()
+    }
+
+    /// The amount that tolerances are relative to: the spot times the payoff's steepest slope, so the
+    /// spot for a call or a put. For a payoff without slope it is the largest payout, rebate included.
+    pub fn notional(&self, market: &Market) -> f64 {
+        let pieces = self.payoff.pieces().iter();
+        let shares = pieces.clone().fold(0.0, |most, piece| piece.shares.abs().max(most));
+        let rebate = self.barrier.map_or(0.0, |barrier| barrier.rebate().abs());
+        if shares > 0.0 {
+            shares * market.spot()
+        } else {
+            pieces.fold(rebate, |most, piece| piece.cash.abs().max(most))
+        }
+    }
+}

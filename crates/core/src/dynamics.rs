@@ -1,0 +1,86 @@
+//! What the engines read off a [`Model`] at ε = 1.
+
+use std::ops::RangeInclusive;
+
+use knockout_special::Dual;
+
+use crate::check::Short;
+use crate::{Complex64, Error, Generator, Jet, Model, Real};
+
+/// A [`Model`] behind a pointer, so that code which is not bound by the cost of evaluating it is compiled
+/// once for all models.
+pub trait Dynamics: Sync {
+    /// The generator at (x, y).
+    fn at(&self, x: f64, y: f64) -> Generator<f64>;
+    /// The generator at (x, y), with derivatives in both.
+    fn around(&self, x: f64, y: f64) -> Generator<Dual>;
+    /// See [`Model::factor_start`].
+    fn start(&self) -> f64;
+    /// See [`Model::factor_range`].
+    fn range(&self) -> RangeInclusive<f64>;
+    /// See [`Model::log_characteristic`].
+    fn transform(&self, u: Complex64, y: f64, expiry: f64) -> Option<Complex64>;
+
+    /// The spot's volatility today.
+    fn volatility(&self) -> f64 {
+        self.at(0.0, self.start()).spot_variance.sqrt()
+    }
+
+    /// Whether any coefficient depends on x. Coefficients are analytic, so a few points tell.
+    fn depends_on_spot(&self) -> bool {
+        let coefficients = |x: f64| {
+            let g = self.at(x, self.start());
+            [g.spot_variance, g.covariance, g.factor_drift, g.factor_variance]
+        };
+        let here = coefficients(0.0);
+        [-2.3, -0.37, 0.11, 1.9].into_iter().any(|x| coefficients(x) != here)
+    }
+
+    /// Checks, at today's point, the rules that every engine relies on.
+    fn validate(&self) -> Result<(), Error> {
+        let (start, range) = (self.start(), self.range());
+        let g = self.at(0.0, start);
+        let (v, c, w) = (g.spot_variance, g.covariance, g.factor_variance);
+        let fault = if !(start.is_finite() && range.start() < range.end() && range.contains(&start)) {
+            format!("its factor starts at {}, which is not inside its range {range:?}", Short(start))
+        } else if !(v > 0.0 && v.is_finite()) {
+            format!("today's spot variance is {}, but must be finite and above 0", Short(v))
+        } else if !(w >= 0.0 && w.is_finite() && g.factor_drift.is_finite()) {
+            format!("today's factor has drift {} and variance {}", Short(g.factor_drift), Short(w))
+        } else if c.is_nan() || c.abs() > v.sqrt() * w.sqrt() * (1.0 + 1e-9) + 1e-150 {
+            format!("today's covariance is {}, which is a correlation outside −1 to 1", Short(c))
+        } else {
+            return Ok(());
+        };
+        Err(Error::InvalidModel(fault))
+    }
+
+    /// Turns derivatives in the factor into derivatives in today's volatility σ = √V(0, y).
+    fn per_volatility(&self, jet: Jet) -> Jet {
+        let sigma = self.around(0.0, self.start()).spot_variance.sqrt();
+        let u = jet.space;
+        // A factor that does not move today's volatility has no vega in this sense.
+        let slope = if sigma.y == 0.0 { 0.0 } else { 1.0 / sigma.y };
+        let y = u.y * slope;
+        Jet { space: Dual { y, xy: u.xy * slope, yy: (u.yy - y * sigma.yy) * slope * slope, ..u }, ..jet }
+    }
+}
+
+impl<M: Model> Dynamics for M {
+    #[inline]
+    fn at(&self, x: f64, y: f64) -> Generator<f64> {
+        self.generator(1.0, x, y)
+    }
+    fn around(&self, x: f64, y: f64) -> Generator<Dual> {
+        self.generator(Dual::fixed(1.0), Dual::variable_x(x), Dual::variable_y(y))
+    }
+    fn start(&self) -> f64 {
+        self.factor_start()
+    }
+    fn range(&self) -> RangeInclusive<f64> {
+        self.factor_range()
+    }
+    fn transform(&self, u: Complex64, y: f64, expiry: f64) -> Option<Complex64> {
+        self.log_characteristic(u, y, expiry)
+    }
+}

@@ -1,0 +1,140 @@
+//! The one problem that every engine solves.
+
+use smallvec::SmallVec;
+
+use crate::Jet;
+
+/// The payoff `cash + shares · eˣ` on `from ≤ x < to`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Segment {
+    /// The left end, or −∞.
+    pub from: f64,
+    /// The right end, or ∞.
+    pub to: f64,
+    /// The constant part.
+    pub cash: f64,
+    /// The worth of the shares at x = 0.
+    pub shares: f64,
+}
+
+impl Segment {
+    /// The payoff at `x`.
+    #[inline]
+    pub fn at(&self, x: f64) -> f64 {
+        let amounts = self.amounts(x);
+        amounts.cash + amounts.shares
+    }
+
+    /// What the payoff holds at `x`.
+    #[inline]
+    pub fn amounts(&self, x: f64) -> Amounts {
+        Amounts {
+            at: x,
+            cash: self.cash,
+            shares: if self.shares == 0.0 { 0.0 } else { self.shares * x.exp() },
+        }
+    }
+}
+
+/// Cash, and shares at their worth in one place.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Amounts {
+    /// The place.
+    pub at: f64,
+    /// The cash.
+    pub cash: f64,
+    /// The worth of the shares there.
+    pub shares: f64,
+}
+
+/// A Dirichlet problem in x = ln(S/S₀): the payoff is paid at expiry if x has stayed between the ends of
+/// the segments, and the rebate is paid when it leaves.
+///
+/// Under continuous monitoring x = 0 is inside the domain.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    /// Years to expiry, above zero.
+    pub expiry: f64,
+    /// The interest rate.
+    pub rate: f64,
+    /// The dividend yield.
+    pub dividend: f64,
+    /// The payoff: at least one segment, from left to right without gaps.
+    pub segments: SmallVec<[Segment; 2]>,
+    /// Cash paid on leaving the domain.
+    pub rebate: f64,
+    /// The number of equally spaced monitoring dates, or `None` for continuous monitoring.
+    pub monitoring: Option<u32>,
+}
+
+impl Problem {
+    /// The lower barrier, or −∞.
+    #[inline]
+    pub fn lower(&self) -> f64 {
+        self.segments[0].from
+    }
+
+    /// The upper barrier, or ∞.
+    #[inline]
+    pub fn upper(&self) -> f64 {
+        self.segments[self.segments.len() - 1].to
+    }
+
+    /// Whether there is any barrier.
+    pub fn has_barrier(&self) -> bool {
+        self.lower().is_finite() || self.upper().is_finite()
+    }
+
+    /// r − q.
+    #[inline]
+    pub fn carry(&self) -> f64 {
+        self.rate - self.dividend
+    }
+
+    /// The segment that holds `x`, or the nearest one.
+    pub fn segment_at(&self, x: f64) -> &Segment {
+        self.segments.iter().rfind(|segment| segment.from <= x).unwrap_or(&self.segments[0])
+    }
+
+    /// What the payoff gains at each break between segments, from left to right.
+    #[inline]
+    pub fn kinks(&self) -> impl Iterator<Item = Amounts> {
+        self.segments.windows(2).map(|pair| {
+            let gain = Segment {
+                cash: pair[1].cash - pair[0].cash,
+                shares: pair[1].shares - pair[0].shares,
+                ..pair[1]
+            };
+            gain.amounts(gain.from)
+        })
+    }
+
+    /// What the payoff holds at the lower and at the upper barrier.
+    #[inline]
+    pub fn barriers(&self) -> [Option<Amounts>; 2] {
+        [(&self.segments[0], self.lower()), (&self.segments[self.segments.len() - 1], self.upper())]
+            .map(|(segment, x)| x.is_finite().then(|| segment.amounts(x)))
+    }
+
+    /// The shares that the payoff holds as the spot goes to infinity.
+    ///
+    /// An engine that could see the spot fail to be a martingale prices the payoff less these shares,
+    /// hands them back on a knock-out, and adds their forward value: put-call parity.
+    pub fn unbounded_shares(&self) -> f64 {
+        let last = &self.segments[self.segments.len() - 1];
+        if last.to.is_finite() { 0.0 } else { last.shares }
+    }
+
+    /// Today's value of `cash` and `shares` delivered at expiry.
+    pub fn forward(&self, cash: f64, shares: f64) -> Jet {
+        Jet::forward(cash, shares, self.expiry, self.rate, self.dividend)
+    }
+
+    /// The size of the amounts that add up to the price, which rounding errors are relative to.
+    pub fn magnitude(&self) -> f64 {
+        let amounts = self.segments.iter().map(|segment| segment.cash.abs() + segment.shares.abs());
+        let lowest_rate = self.rate.min(self.dividend);
+        let growth = if lowest_rate < 0.0 { (-lowest_rate * self.expiry).exp() } else { 1.0 };
+        amounts.fold(self.rebate.abs(), f64::max) * growth
+    }
+}

@@ -1,0 +1,13 @@
+//! λ-SABR, Heston and Black-Scholes. Nothing here knows an engine.
+//!
+//! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
+
+mod any;
+mod black_scholes;
+mod heston;
+mod sabr;
+
+pub use any::AnyModel;
+pub use black_scholes::BlackScholes;
+pub use heston::Heston;
+pub use sabr::Sabr;

@@ -1,0 +1,18 @@
+//! Special functions, Taylor arithmetic and vector lanes. Nothing here knows about finance.
+//!
+//! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
+
+mod complex;
+mod dual;
+mod elementary;
+pub mod gauss;
+mod lanes;
+pub mod normal;
+mod real;
+mod taylor;
+
+pub use complex::Complex;
+pub use dual::Dual;
+pub use lanes::{Kernel, Lanes, MAX_WIDTH, aligned, dispatch};
+pub use real::{Real, Smooth};
+pub use taylor::{Monomial, Tape, Taylor, Truncation};
