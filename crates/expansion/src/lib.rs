@@ -1,0 +1,32 @@
+//! The expansion of a barrier price around Black-Scholes, at any order and for any model.
+//!
+//! In the Laplace domain each order is a finite sum of waves, polynomial × exponential, so no integral is
+//! nested. `docs/mathematics.md` derives what the modules do:
+//!
+//! | module | job |
+//! |---|---|
+//! | `operator` | the model's generator as a list of monomials, in natural units |
+//! | `plan` | which earlier unknowns feed each unknown |
+//! | `contour` | the nodes of the inverse transform |
+//! | `geometry` | the regions between barriers and kinks, and their waves |
+//! | `waves`, `kernel` | the recursion and the inversion, a vector of nodes at a time |
+//! | `family` | tables that trades on one model and expiry share |
+//! | `estimate` | the error of a partial sum |
+//! | `series` | the entry points, and the choice of order |
+//! | [`quadrature`] | the paper's own route to order 1 |
+//!
+//! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
+
+mod contour;
+mod estimate;
+mod family;
+mod geometry;
+mod kernel;
+mod operator;
+mod plan;
+pub mod quadrature;
+mod series;
+mod waves;
+
+pub use family::Family;
+pub use series::{Expansion, MAX_ORDER, Options};
