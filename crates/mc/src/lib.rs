@@ -1,0 +1,48 @@
+//! Monte Carlo for any model, with continuous or discrete monitoring. `docs/monte-carlo.md` has the method.
+//!
+//! | module | job |
+//! |---|---|
+//! | `simulation` | the user's settings |
+//! | `schedule` | the time steps |
+//! | `random` | vectors of normal numbers |
+//! | `paths` | one step of a block of paths |
+//! | `watch` | the chance that each path has stayed inside a corridor |
+//! | `claim` | a trade's payoff on those paths, its control variate and its statistics |
+//! | `run` | blocks, threads and the order of summation |
+//!
+//! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
+
+mod claim;
+mod paths;
+mod random;
+mod run;
+mod schedule;
+mod simulation;
+mod watch;
+
+pub use run::simulate;
+pub use simulation::Simulation;
+
+/// The paths that move together. The second half mirrors the first.
+const BLOCK: usize = 256;
+
+/// One number for each path of a block.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Column([f64; BLOCK]);
+
+impl Column {
+    const fn filled(value: f64) -> Self {
+        Self([value; BLOCK])
+    }
+
+    #[inline(always)]
+    fn get<L: knockout_special::Lanes>(&self, zero: L, index: usize) -> L {
+        zero.load(&L::view(&self.0)[index])
+    }
+
+    #[inline(always)]
+    fn set<L: knockout_special::Lanes>(&mut self, index: usize, value: L) {
+        L::view_mut(&mut self.0)[index] = value.stored();
+    }
+}

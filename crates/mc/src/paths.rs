@@ -1,0 +1,167 @@
+//! A block of paths and the step that moves it, for any generator.
+
+use knockout_core::Model;
+use knockout_special::Lanes;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::schedule::Schedule;
+use crate::{BLOCK, Column, random};
+
+/// Keeps quotients finite where a variance vanishes.
+const TINY: f64 = 1e-150;
+/// The x that stands for a spot of zero.
+const RUINED: f64 = -40.0;
+
+pub(crate) struct Paths {
+    /// [`Schedule::position`] before the last step and now.
+    pub(crate) before: Column,
+    pub(crate) position: Column,
+    /// The variance of the position over the last step.
+    pub(crate) variance: Column,
+    /// The Brownian motion of the Black-Scholes twin.
+    pub(crate) twin: Column,
+    factor: Column,
+    /// The factor's mean after this step, its variance, and its departure from the mean.
+    moments: [Column; 3],
+    /// C/W and 1 − ρ² in the middle of this step.
+    coupling: [Column; 2],
+    normals: [Column; 2],
+}
+
+impl Paths {
+    pub(crate) fn new(start: f64) -> Self {
+        let zero = Column::filled(0.0);
+        Self {
+            before: zero,
+            position: zero,
+            variance: zero,
+            twin: zero,
+            factor: Column::filled(start),
+            moments: [zero; 3],
+            coupling: [zero; 2],
+            normals: [zero; 2],
+        }
+    }
+
+    /// The log-spot of one vector of paths.
+    #[inline(always)]
+    pub(crate) fn log_spot<L: Lanes>(&self, zero: L, i: usize, schedule: &Schedule) -> L {
+        let position = self.position.get(zero, i);
+        if schedule.elasticity == 0.0 {
+            return position;
+        }
+        ((position * schedule.elasticity + 1.0).max(zero.constant(TINY)).ln() / schedule.elasticity)
+            .max(zero.constant(RUINED))
+    }
+
+    /// Moves every path on by `dt`.
+    #[inline(always)]
+    pub(crate) fn step<L: Lanes, M: Model>(
+        &mut self,
+        zero: L,
+        model: &M,
+        schedule: &Schedule,
+        dt: f64,
+        generator: &mut Xoshiro256PlusPlus,
+    ) {
+        random::normals(zero, generator, &mut self.normals);
+        let range = model.factor_range();
+        let (low, high, one) =
+            (zero.constant(*range.start()), zero.constant(*range.end()), zero.constant(1.0));
+        // A midpoint rule whose weights make it exact for a linear drift.
+        let decay = (schedule.reversion * dt).clamp(1e-300, 20.0);
+        let share = |fraction: f64| -(-fraction * decay).exp_m1() / schedule.reversion.max(decay / dt);
+        let (to_middle, to_end, noise_time) =
+            (share(0.5), share(1.0) * (0.5 * decay).exp(), 0.5 * share(2.0));
+
+        for i in 0..BLOCK / L::WIDTH {
+            let (x, y) = (self.log_spot(zero, i, schedule), self.factor.get(zero, i));
+            let g = model.generator(one, x, y);
+            let middle = model.generator(one, x, (g.factor_drift * to_middle + y).max(low).min(high));
+            self.moments[0].set(i, (middle.factor_drift * to_end + y).max(low).min(high));
+            self.moments[1].set(i, middle.factor_variance.max(zero) * noise_time);
+            let slope = middle.covariance / (middle.spot_variance * middle.factor_variance + TINY);
+            self.coupling[0].set(i, slope * middle.spot_variance);
+            self.coupling[1].set(i, (one - slope * middle.covariance).max(zero));
+            self.variance.set(i, g.spot_variance);
+            self.before.set(i, x);
+        }
+        self.draw_factor(zero, *range.start(), *range.end());
+
+        let (rho, carry) = (schedule.twin_correlation, schedule.rate - schedule.dividend);
+        let (twin_shares, stretch) =
+            ([rho, (1.0 - rho * rho).sqrt()].map(|share| share * dt.sqrt()), (dt / noise_time).sqrt());
+        for i in 0..BLOCK / L::WIDTH {
+            let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
+            let y = (self.moments[0].get(zero, i) + shock).max(low).min(high);
+            let end = model.generator(one, self.before.get(zero, i), y);
+            let mut variance = (self.variance.get(zero, i) + end.spot_variance).max(zero) * (0.5 * dt);
+            let noise = (self.coupling[1].get(zero, i) * variance)
+                .sqrt()
+                .mul_add(own, self.coupling[0].get(zero, i) * shock * stretch);
+            let mut change = variance * (0.5 * schedule.elasticity - 0.5) + noise + carry * dt;
+            let position = self.position.get(zero, i);
+            if schedule.elasticity != 0.0 {
+                let scale = (position * schedule.elasticity + 1.0).max(zero);
+                let growth = (schedule.elasticity * carry * dt).exp_m1() / schedule.elasticity - carry * dt;
+                (change, variance) = ((change + growth) * scale, variance * scale * scale);
+            }
+            self.factor.set(i, y);
+            self.before.set(i, position);
+            self.position.set(i, position + change);
+            self.variance.set(i, variance + TINY);
+            let twin = self.normals[0].get(zero, i) * twin_shares[0] + own * twin_shares[1];
+            self.twin.set(i, self.twin.get(zero, i) + twin);
+        }
+        if schedule.elasticity != 0.0 {
+            self.absorb(zero, -1.0 / schedule.elasticity, generator);
+        }
+    }
+
+    /// Draws the factor's departure from its mean, with the right variance.
+    ///
+    /// Towards an end of the range this is Andersen's quadratic-exponential rule, which never crosses it
+    /// and lets a factor rest on it: a shifted normal squared, or a point mass plus an exponential.
+    #[inline(always)]
+    fn draw_factor<L: Lanes>(&mut self, zero: L, low: f64, high: f64) {
+        let one = zero.constant(1.0);
+        for i in 0..BLOCK / L::WIDTH {
+            let (mean, variance, z) =
+                (self.moments[0].get(zero, i), self.moments[1].get(zero, i), self.normals[0].get(zero, i));
+            if low.is_infinite() && high.is_infinite() {
+                self.moments[2].set(i, variance.sqrt() * z);
+                continue;
+            }
+            let (above, below) = (mean - low, -mean + high);
+            let (room, side) = (above.min(below), above.if_below(below, one, -one));
+            let (z, psi) = (z * side, variance / room.mul_add(room, zero.constant(TINY)));
+            let half = psi.min(zero.constant(1.5)) * 0.5;
+            let rest = (one - half).sqrt();
+            let a = half / (one + rest);
+            let mut relative = ((a * rest).sqrt() * z).mul_add(zero.constant(2.0), a * (z * z - 1.0));
+            if zero.constant(1.5).any_below(psi) {
+                let tail_mean = (psi + 1.0) * 0.5;
+                let value = (-tail_mean.ln() - random::log_upper_tail(z)).max(zero) * tail_mean;
+                relative = zero.constant(1.5).if_below(psi, value - 1.0, relative);
+            }
+            self.moments[2].set(i, relative * room * side);
+        }
+    }
+
+    /// Leaves on the `floor`, where the spot is zero, each path whose bridge touched it.
+    #[inline(always)]
+    fn absorb<L: Lanes>(&mut self, zero: L, floor: f64, generator: &mut Xoshiro256PlusPlus) {
+        random::uniforms(generator, &mut self.normals[0].0);
+        for i in 0..BLOCK / L::WIDTH {
+            let position = self.position.get(zero, i);
+            let exponent = (self.before.get(zero, i) - floor) * (position - floor).max(zero) * -2.0
+                / self.variance.get(zero, i);
+            if zero.constant(-37.0).any_below(exponent) {
+                self.position.set(
+                    i,
+                    self.normals[0].get(zero, i).if_below(exponent.exp(), zero.constant(floor), position),
+                );
+            }
+        }
+    }
+}
