@@ -1,0 +1,72 @@
+//! The spectral element: polynomials through the Gauss-Lobatto points of [−1, 1].
+
+use std::sync::LazyLock;
+
+use knockout_special::gauss;
+
+use crate::stencil::lagrange;
+
+pub(crate) const MAX_DEGREE: usize = 8;
+
+pub(crate) struct Element {
+    pub(crate) nodes: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
+    /// Entry [i][j] is the slope of polynomial j at node i.
+    pub(crate) slopes: Vec<Vec<f64>>,
+    /// Entry [i][j] is the integral of the product of the slopes of polynomials i and j.
+    pub(crate) stiffness: Vec<Vec<f64>>,
+    /// Each polynomial's curvature at the left and at the right end.
+    pub(crate) end_curvatures: [Vec<f64>; 2],
+    /// The weights that pick out the highest Legendre component of a polynomial.
+    pub(crate) ripple: Vec<f64>,
+    /// A Gauss rule that integrates a polynomial times a smooth payoff.
+    pub(crate) rule: Vec<(f64, f64)>,
+}
+
+impl Element {
+    /// The element of a `degree` from 1 to [`MAX_DEGREE`].
+    pub(crate) fn of_degree(degree: usize) -> &'static Self {
+        static ALL: LazyLock<Vec<Element>> = LazyLock::new(|| (1..=MAX_DEGREE).map(Element::new).collect());
+        &ALL[degree - 1]
+    }
+
+    fn new(degree: usize) -> Self {
+        let (nodes, weights): (Vec<f64>, Vec<f64>) = gauss::lobatto(degree + 1).into_iter().unzip();
+        let slopes: Vec<Vec<f64>> =
+            nodes.iter().map(|&at| lagrange(&nodes, at).map(|w| w[1]).collect()).collect();
+        let product =
+            |i: usize, j: usize| slopes.iter().zip(&weights).map(|(row, w)| w * row[i] * row[j]).sum();
+        let stiffness = (0..=degree).map(|i| (0..=degree).map(|j| product(i, j)).collect()).collect();
+        // At its own Lobatto points that polynomial alternates in sign, and its square is ∝ 1/weight.
+        let ripple = weights
+            .iter()
+            .zip([1.0, -1.0].into_iter().cycle())
+            .map(|(w, sign)| sign * (w / (degree + 1) as f64).sqrt())
+            .collect();
+        let end_curvatures = [-1.0, 1.0].map(|end| lagrange(&nodes, end).map(|w| w[2]).collect());
+        Self { nodes, weights, slopes, stiffness, end_curvatures, ripple, rule: gauss::legendre(degree + 2) }
+    }
+
+    /// The value, slope and curvature at `t` of the function that vanishes at both ends, and whose curvature
+    /// is the polynomial of the last node.
+    pub(crate) fn bend(&self, t: f64) -> [f64; 3] {
+        let last = |s: f64| {
+            let others = self.nodes[..self.degree()].iter();
+            let (above, below) =
+                others.fold((1.0, 1.0), |(above, below), node| (above * (s - node), below * (1.0 - node)));
+            above / below
+        };
+        // Its integrals from −1 to t, once and twice. Over the whole element the second vanishes, as the
+        // Lobatto rule shows, so no linear term has to be added.
+        let half = 0.5 * (t + 1.0);
+        self.rule.iter().fold([0.0, 0.0, last(t)], |[twice, once, curvature], (node, weight)| {
+            let s = half * (1.0 + node) - 1.0;
+            let part = half * weight * last(s);
+            [twice + (t - s) * part, once + part, curvature]
+        })
+    }
+
+    pub(crate) fn degree(&self) -> usize {
+        self.nodes.len() - 1
+    }
+}
