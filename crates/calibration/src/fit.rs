@@ -1,0 +1,154 @@
+//! The result of a fit.
+
+use std::fmt;
+
+use knockout_core::Error;
+use knockout_models::AnyModel;
+
+use crate::arbitrage;
+use crate::search::Search;
+
+/// The largest miss, in volatility, that passes without a warning: for the three liquid FX quotes, and for
+/// all others.
+const LIQUID_LIMIT: f64 = 2e-4;
+const LIMIT: f64 = 2.5e-3;
+
+/// One quote beside what the fitted model gives for it, in units of volatility.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Miss {
+    /// The time to expiry in years.
+    pub expiry: f64,
+    /// `vol` for a quote by strike. In FX: `atm`, and `put25` and `call25` for smile strangles or `rr25`
+    /// and `bf25` for market strangles, and so on for other deltas.
+    pub quote: String,
+    /// The strike, if the quote has just one.
+    pub strike: Option<f64>,
+    /// The put's and the call's strike, if it has two.
+    pub wings: Option<[f64; 2]>,
+    /// The quote.
+    pub quoted: f64,
+    /// What the model gives.
+    pub fitted: f64,
+}
+
+impl Miss {
+    /// Fitted less quoted.
+    pub fn error(&self) -> f64 {
+        self.fitted - self.quoted
+    }
+}
+
+/// A reason to look at a fit before using it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum FitWarning {
+    /// The model cannot reach this quote: it misses an at-the-money or 25-delta FX quote by over 0.02
+    /// volatility points, or another by over 0.25. Only the worst of each kind is reported.
+    PoorFit(Miss),
+    /// The parameter of this name ended on a bound of the search.
+    AtBound(&'static str),
+    /// The quotes admit arbitrage, as described.
+    Arbitrage(String),
+    /// The model's own volatilities, and so the misses, could not be computed to 0.02 volatility points.
+    Inexact,
+}
+
+impl fmt::Display for FitWarning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::PoorFit(miss) => {
+                write!(f, "poor fit: the model cannot reach {}", miss.quote)?;
+                if let Some(strike) = miss.strike.filter(|_| miss.quote == "vol") {
+                    write!(f, " at strike {strike}")?;
+                }
+                write!(
+                    f,
+                    " at expiry {:.4} and misses it by {:.3} volatility points",
+                    miss.expiry,
+                    100.0 * miss.error().abs()
+                )
+            }
+            Self::AtBound(name) => write!(f, "{name} is at a bound of the search"),
+            Self::Arbitrage(fault) => write!(f, "the quotes admit arbitrage: {fault}"),
+            Self::Inexact => {
+                f.write_str("some fitted volatilities are uncertain by over 0.02 volatility points")
+            }
+        }
+    }
+}
+
+/// A fitted model, with how well it fits.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fit {
+    model: AnyModel,
+    misses: Vec<Miss>,
+    warnings: Vec<FitWarning>,
+}
+
+impl Fit {
+    pub(crate) fn new(search: &Search<'_>) -> Result<Self, Error> {
+        if !search.cost.is_finite() {
+            return Err(Error::NotFinite("the fit"));
+        }
+        let (vols, errors): (Vec<f64>, Vec<f64>) = search.vols.iter().copied().unzip();
+        let comparisons = search.targets.compare(&vols);
+        let misses: Vec<Miss> = comparisons
+            .iter()
+            .map(|pair| Miss {
+                expiry: pair.smile.expiry,
+                quote: pair.quote.name.clone(),
+                strike: (pair.strikes.len() == 1).then(|| pair.strikes[0]),
+                wings: pair.strikes.try_into().ok(),
+                quoted: pair.quote.value,
+                fitted: pair.fitted(),
+            })
+            .collect();
+
+        let mut warnings: Vec<FitWarning> =
+            arbitrage::find(search.targets.smiles).into_iter().map(FitWarning::Arbitrage).collect();
+        for (liquid, limit) in [(true, LIQUID_LIMIT), (false, LIMIT)] {
+            let of_kind = misses
+                .iter()
+                .zip(&comparisons)
+                .filter(|(_, pair)| (pair.quote.liquid == Some(true)) == liquid);
+            let worst =
+                of_kind.map(|(miss, _)| miss).max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()));
+            warnings
+                .extend(worst.filter(|miss| miss.error().abs() > limit).cloned().map(FitWarning::PoorFit));
+        }
+        let names = search.space.kind.names();
+        warnings.extend(
+            search.space.at_bounds(&search.values).into_iter().map(|index| FitWarning::AtBound(names[index])),
+        );
+        if !search.settled || errors.iter().any(|error| error.is_nan() || *error > LIQUID_LIMIT) {
+            warnings.push(FitWarning::Inexact);
+        }
+        Ok(Self { model: search.space.kind.model(search.values)?, misses, warnings })
+    }
+
+    /// The fitted model.
+    pub fn model(&self) -> &AnyModel {
+        &self.model
+    }
+
+    /// Every quote beside the model's value for it, in the order given.
+    pub fn misses(&self) -> &[Miss] {
+        &self.misses
+    }
+
+    /// The root mean square of the misses, in units of volatility.
+    pub fn rms_error(&self) -> f64 {
+        (self.misses.iter().map(|miss| miss.error().powi(2)).sum::<f64>() / self.misses.len() as f64).sqrt()
+    }
+
+    /// The size of the largest miss, in units of volatility.
+    pub fn worst_error(&self) -> f64 {
+        self.misses.iter().map(|miss| miss.error().abs()).fold(0.0, f64::max)
+    }
+
+    /// What deserves a look. It is empty for a good fit.
+    pub fn warnings(&self) -> &[FitWarning] {
+        &self.warnings
+    }
+}

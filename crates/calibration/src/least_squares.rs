@@ -1,0 +1,87 @@
+//! Levenberg-Marquardt within bounds, for variables whose natural step is about 1.
+
+use knockout_core::Error;
+use nalgebra::{DMatrix, DVector};
+
+/// How finely a function can be resolved.
+#[derive(Clone, Copy)]
+pub(crate) struct Precision {
+    /// The step of its differences.
+    pub(crate) difference: f64,
+    /// Changes in a residual below this are noise.
+    pub(crate) noise: f64,
+    pub(crate) max_iterations: usize,
+}
+
+/// Minimises the sum of squares of `residuals` from `start`. Returns the point and that sum.
+pub(crate) fn minimise(
+    residuals: impl Fn(&[f64]) -> Result<Vec<f64>, Error>,
+    start: &[f64],
+    bounds: &[(f64, f64)],
+    precision: Precision,
+) -> Result<(Vec<f64>, f64), Error> {
+    let evaluate = |x: &DVector<f64>| residuals(x.as_slice()).map(DVector::from_vec);
+    let project = |x: DVector<f64>| x.map_with_location(|i, _, value| value.clamp(bounds[i].0, bounds[i].1));
+    let mut x = project(DVector::from_column_slice(start));
+    let (mut r, mut damping) = (evaluate(&x)?, 1e-3);
+    'search: for _ in 0..precision.max_iterations {
+        if r.amax() < precision.noise {
+            break;
+        }
+        let mut jacobian = DMatrix::zeros(r.len(), x.len());
+        for (i, &(low, high)) in bounds.iter().enumerate() {
+            let step =
+                if x[i] + precision.difference > high { -precision.difference } else { precision.difference };
+            let mut moved = x.clone();
+            moved[i] += step;
+            let column = (evaluate(&moved)? - &r) / step;
+            // A variable that presses against its bound sits this step out.
+            let slope = column.dot(&r);
+            if !((x[i] <= low && slope > 0.0) || (x[i] >= high && slope < 0.0)) {
+                jacobian.set_column(i, &column);
+            }
+        }
+        let (normal, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&r));
+        loop {
+            // Damping in proportion to the misses fades as an exact fit is approached.
+            let ridge = DMatrix::identity(x.len(), x.len()) * (damping * r.norm() * normal.trace().sqrt());
+            let Some(factor) = (&normal + ridge).cholesky() else { break 'search };
+            let step = -factor.solve(&gradient);
+            let next = project(&x + &step / step.amax().max(1.0));
+            let change = &jacobian * (&next - &x);
+            if change.amax() < 0.1 * precision.noise || damping > 1e6 {
+                break 'search;
+            }
+            let trial = evaluate(&next)?;
+            let gain = r.norm_squared() - trial.norm_squared();
+            if gain > 0.0 {
+                damping *=
+                    if gain > 0.5 * (r.norm_squared() - (&r + change).norm_squared()) { 0.2 } else { 2.0 };
+                (x, r) = (next, trial);
+                if gain < 1e-6 * r.norm_squared() {
+                    break 'search;
+                }
+                break;
+            }
+            damping = (8.0 * damping).max(1e-4);
+        }
+    }
+    Ok((x.as_slice().to_vec(), r.norm_squared()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn follows_a_curved_valley_and_stops_at_a_bound() -> Result<(), Error> {
+        let valley = |x: &[f64]| Ok(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0]]);
+        let precision = Precision { difference: 1e-7, noise: 1e-10, max_iterations: 100 };
+        for (limit, expected) in [(5.0, [1.0, 1.0]), (0.5, [0.5, 0.25])] {
+            let (x, _) = minimise(valley, &[-1.2, 1.0], &[(-5.0, limit), (-5.0, 5.0)], precision)?;
+            // The search stops once a step gains under 1e-6 of the cost.
+            assert!((x[0] - expected[0]).abs() < 1e-5 && (x[1] - expected[1]).abs() < 1e-5, "{x:?}");
+        }
+        Ok(())
+    }
+}

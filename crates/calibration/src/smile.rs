@@ -1,0 +1,95 @@
+//! The quotes of one expiry.
+
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Market, Model, check};
+
+use crate::{DeltaConvention, vanilla};
+
+/// How a quote follows from the volatilities at its strikes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    /// The volatility at one strike.
+    Volatility,
+    /// The call's less the put's, at the strikes where the model's own smile gives this delta.
+    RiskReversal { delta: f64, convention: DeltaConvention },
+    /// The one volatility that prices a put and a call together, less `atm`.
+    Strangle { atm: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Quote {
+    pub(crate) name: String,
+    pub(crate) kind: Kind,
+    /// One strike, or a put's and a call's.
+    pub(crate) strikes: Vec<f64>,
+    pub(crate) value: f64,
+    /// For an FX quote, whether it is one of the liquid three.
+    pub(crate) liquid: Option<bool>,
+}
+
+/// The quotes of one expiry: by strike, or from [`FxQuotes`](crate::FxQuotes).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Smile {
+    pub(crate) market: Market,
+    pub(crate) expiry: f64,
+    pub(crate) quotes: Vec<Quote>,
+}
+
+impl Smile {
+    /// A smile without quotes, `expiry` years ahead.
+    pub fn new(market: Market, expiry: f64) -> Result<Self, Error> {
+        check::positive("forward", market.forward(check::positive("expiry", expiry)?))?;
+        Ok(Self { market, expiry, quotes: Vec::new() })
+    }
+
+    /// Adds the Black-Scholes volatility at a strike.
+    pub fn with_quote(mut self, strike: f64, vol: f64) -> Result<Self, Error> {
+        let (strike, value) = (check::positive("strike", strike)?, check::positive("vol", vol)?);
+        self.quotes.push(Quote {
+            name: "vol".into(),
+            kind: Kind::Volatility,
+            strikes: vec![strike],
+            value,
+            liquid: None,
+        });
+        Ok(self)
+    }
+
+    /// The market.
+    pub fn market(&self) -> &Market {
+        &self.market
+    }
+
+    /// The time to expiry in years.
+    pub fn expiry(&self) -> f64 {
+        self.expiry
+    }
+
+    /// The Black-Scholes volatilities that `model` gives at `strikes` in this market and at this expiry.
+    pub fn model_volatilities<M: Model>(&self, model: &M, strikes: &[f64]) -> Result<Vec<f64>, Error> {
+        model.validate()?;
+        strikes.iter().try_for_each(|&strike| check::positive("strike", strike).map(drop))?;
+        Ok(vanilla::volatilities(model, self, strikes, None)?.into_iter().map(|(vol, _)| vol).collect())
+    }
+
+    pub(crate) fn log_moneyness(&self, strike: f64) -> f64 {
+        (strike / self.market.forward(self.expiry)).ln()
+    }
+
+    /// The log-moneyness and the volatility of the quotes that have just one strike, in increasing order.
+    pub(crate) fn points(&self) -> Vec<(f64, f64)> {
+        let plain = self.quotes.iter().filter(|quote| quote.kind == Kind::Volatility);
+        let mut points: Vec<(f64, f64)> =
+            plain.map(|quote| (self.log_moneyness(quote.strikes[0]), quote.value)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points
+    }
+
+    /// The quoted volatility that is closest to the forward. The smile has quotes.
+    pub(crate) fn level(&self) -> f64 {
+        self.points()
+            .into_iter()
+            .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
+            .map_or(f64::NAN, |point| point.1)
+    }
+}

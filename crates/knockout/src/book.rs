@@ -1,0 +1,202 @@
+//! Books: finds the trades that can share work, and spreads the work over threads.
+
+use std::hash::{DefaultHasher, Hasher};
+
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{Contract, Error, Market, Model, Reduction, advance};
+use knockout_expansion::Family;
+use knockout_mc::Simulation;
+use rayon::prelude::*;
+
+use crate::engines::Job;
+use crate::pricer::Engine;
+use crate::{Method, Price, Pricer, ladder};
+
+/// Tables for the expansion pay off from this many trades on.
+const SMALLEST_FAMILY: usize = 48;
+/// The most trades on one set of paths, which bounds the memory.
+const LARGEST_SIMULATION: usize = 128;
+
+/// A contract with the model and the market to price it in.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Trade<M> {
+    model: M,
+    contract: Contract,
+    market: Market,
+}
+
+impl<M> Trade<M> {
+    /// Bundles the three. For a book that mixes the built-in models, use [`AnyModel`](crate::AnyModel).
+    pub fn new(model: M, contract: Contract, market: Market) -> Self {
+        Self { model, contract, market }
+    }
+
+    /// The model.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
+    /// The contract.
+    pub fn contract(&self) -> &Contract {
+        &self.contract
+    }
+
+    /// The market.
+    pub fn market(&self) -> &Market {
+        &self.market
+    }
+
+    /// What, besides the model, trades must have in common to share anything.
+    fn setting(&self) -> [f64; 3] {
+        [self.contract.expiry(), self.market.rate(), self.market.dividend()]
+    }
+}
+
+type Outcome = Result<Price, Error>;
+
+pub(crate) fn price<M: Model + PartialEq>(pricer: &Pricer, trades: &[Trade<M>]) -> Vec<Outcome> {
+    let alone = |trade: &Trade<M>| pricer.price(&trade.model, &trade.contract, &trade.market);
+    match pricer.engine {
+        // At low orders, looking for company would cost as much as it saves.
+        Engine::Expansion(Some(0..=2)) => return trades.par_iter().with_max_len(256).map(alone).collect(),
+        Engine::MonteCarlo(_) => {}
+        Engine::Quadrature => return trades.par_iter().with_max_len(1).map(alone).collect(),
+        _ if !pricer.sharing => return trades.par_iter().with_max_len(1).map(alone).collect(),
+        _ => {}
+    }
+    let mut order: Vec<(u64, usize)> = trades.par_iter().map(fingerprint).zip(0..trades.len()).collect();
+    order.par_sort_unstable();
+    let alike = |a: &(u64, usize), b: &(u64, usize)| {
+        a.0 == b.0 && trades[a.1].model == trades[b.1].model && trades[a.1].setting() == trades[b.1].setting()
+    };
+    let groups: Vec<&[(u64, usize)]> = order.chunk_by(alike).collect();
+    let price_group = |group: &&[(u64, usize)]| match group {
+        [(_, index)] => vec![alone(&trades[*index])],
+        _ => {
+            let jobs = group
+                .iter()
+                .map(|&(_, index)| Job::new(pricer, &trades[index].contract, &trades[index].market));
+            together(pricer, &trades[group[0].1].model, &jobs.collect::<Vec<_>>())
+        }
+    };
+    let outcomes: Vec<Vec<Outcome>> =
+        groups.par_iter().with_max_len(1 + groups.len() / 1024).map(price_group).collect();
+    in_order(order.iter().map(|entry| entry.1).zip(outcomes.into_iter().flatten()), trades.len())
+}
+
+/// A hash that is the same for trades with equal models and settings.
+fn fingerprint<M: Model>(trade: &Trade<M>) -> u64 {
+    let start = trade.model.start();
+    let g = trade.model.at(0.1, start);
+    let mut hasher = DefaultHasher::new();
+    for number in [start, g.spot_variance, g.covariance, g.factor_drift, g.factor_variance]
+        .into_iter()
+        .chain(trade.setting())
+    {
+        hasher.write_u64(number.to_bits());
+    }
+    hasher.finish()
+}
+
+fn in_order(outcomes: impl Iterator<Item = (usize, Outcome)>, len: usize) -> Vec<Outcome> {
+    let mut sorted = vec![Err(Error::Cancelled); len];
+    outcomes.for_each(|(index, outcome)| sorted[index] = outcome);
+    sorted
+}
+
+/// Prices jobs that have the same model and setting.
+fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outcome> {
+    if let Err(error) = model.validate() {
+        return vec![Err(error); jobs.len()];
+    }
+    let uses_series =
+        matches!(pricer.engine, Engine::Auto | Engine::Expansion(_)) && model.constant_volatility().is_none();
+    let problem = jobs.iter().find_map(|job| job.reduction.legs.first()).map(|leg| &leg.problem);
+    let family = problem.filter(|_| uses_series && !pricer.greeks && jobs.len() >= SMALLEST_FAMILY);
+    let family = family
+        .and_then(|problem| Family::new(model, problem, pricer.expansion_options(None).decay).ok().flatten());
+
+    let mut order: Vec<usize> = (0..jobs.len()).collect();
+    order.sort_by_cached_key(|&index| sort_key(&jobs[index]));
+    let (deviation, fixed_smile) =
+        (model.volatility() * jobs[0].contract.expiry().sqrt(), !model.depends_on_spot());
+    let belong_together = |a: &usize, b: &usize| {
+        let (a, b) = (&jobs[*a], &jobs[*b]);
+        let are_live = !a.reduction.legs.is_empty() && !b.reduction.legs.is_empty();
+        match pricer.engine {
+            Engine::MonteCarlo(_) => are_live && a.monitoring() == b.monitoring(),
+            // A model that depends on x is written around each trade's own spot, so it is another model.
+            Engine::Auto | Engine::Pde if fixed_smile && are_live => {
+                a.contract == b.contract
+                    && a.reduction.legs.len() == b.reduction.legs.len()
+                    && (b.market.spot() / a.market.spot()).ln().abs() < 2.0 * deviation
+            }
+            _ => false,
+        }
+    };
+    let largest =
+        if matches!(pricer.engine, Engine::MonteCarlo(_)) { LARGEST_SIMULATION } else { usize::MAX };
+    let sets: Vec<&[usize]> = order.chunk_by(belong_together).flat_map(|set| set.chunks(largest)).collect();
+    let price_set = |set: &&[usize]| {
+        let set: Vec<&Job<'_>> = set.iter().map(|&index| &jobs[index]).collect();
+        match pricer.engine {
+            _ if set.len() == 1 => vec![set[0].price(model, family.as_ref())],
+            Engine::MonteCarlo(simulation) => on_shared_paths(model, &set, &simulation),
+            _ => at_many_spots(model, &set, family.as_ref()),
+        }
+    };
+    let outcomes: Vec<Vec<Outcome>> =
+        sets.par_iter().with_max_len(1 + sets.len() / 256).map(price_set).collect();
+    in_order(order.iter().copied().zip(outcomes.into_iter().flatten()), jobs.len())
+}
+
+/// Brings together jobs with the same monitoring, within them those with the same contract, and sorts
+/// those by spot.
+fn sort_key(job: &Job<'_>) -> (usize, Option<u32>, [u64; 6]) {
+    let (payoff, barrier) = (job.contract.payoff(), job.contract.barrier());
+    let [lower, upper, rebate] =
+        barrier.map_or([0.0; 3], |b| [b.lower().unwrap_or(0.0), b.upper().unwrap_or(0.0), b.rebate()]);
+    let kind = barrier
+        .map_or(0.0, |barrier| f64::from(barrier.knocks_in()) + 2.0 * f64::from(barrier.rebate_at() as u8));
+    let numbers = [lower, upper, rebate, kind, knockout_core::payoff_digest(payoff), job.market.spot()];
+    (job.reduction.legs.len().min(1), job.monitoring(), numbers.map(f64::to_bits))
+}
+
+fn on_shared_paths<M: Model>(model: &M, jobs: &[&Job<'_>], simulation: &Simulation) -> Vec<Outcome> {
+    let reductions: Vec<&Reduction> = jobs.iter().map(|job| &job.reduction).collect();
+    match knockout_mc::simulate(model, &reductions, simulation, jobs[0].pricer.progress.as_ref()) {
+        Ok(estimates) => jobs
+            .iter()
+            .zip(estimates)
+            .map(|(job, estimate)| job.finish(estimate, Method::MonteCarlo))
+            .collect(),
+        Err(error) => vec![Err(error); jobs.len()],
+    }
+}
+
+/// Tries the quick methods spot by spot. Once they fail at one, a grid is needed anyway, and serves the rest.
+fn at_many_spots<M: Model>(model: &M, jobs: &[&Job<'_>], family: Option<&Family>) -> Vec<Outcome> {
+    let (pricer, progress) = (jobs[0].pricer, jobs[0].pricer.progress.as_ref());
+    let quick = |job: &&Job<'_>| job.without_grid(model, family).filter(|price| price.warning.is_none());
+    let mut outcomes: Vec<Outcome> = Vec::with_capacity(jobs.len());
+    // Long ladders are cut into batches only to keep all threads busy.
+    for batch in jobs.chunks(8).take(1).chain(jobs[jobs.len().min(8)..].chunks(1024)) {
+        let hopeful = matches!(pricer.engine, Engine::Auto) && advance(progress, 0.0).is_ok();
+        let Some(prices) =
+            batch.par_iter().map(|job| hopeful.then(|| quick(job)).flatten()).collect::<Option<Vec<_>>>()
+        else {
+            break;
+        };
+        outcomes.extend(prices.into_iter().map(|price| advance(progress, 1.0).map(|()| price)));
+    }
+    let rest = &jobs[outcomes.len()..];
+    if !rest.is_empty() {
+        let shared = ladder::price(model, rest).unwrap_or_default();
+        // A grid of its own may still do for a spot where the shared one fell short.
+        outcomes.par_extend(rest.par_iter().enumerate().map(|(index, job)| match shared.get(index) {
+            Some(Ok(price)) if price.warning.is_none() => advance(progress, 1.0).map(|()| *price),
+            _ => job.price(model, family),
+        }));
+    }
+    outcomes
+}
