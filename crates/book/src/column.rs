@@ -1,0 +1,132 @@
+//! Every column that is read, with its other spellings. Scripts and saved files depend on these names.
+
+/// A kind of table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Table {
+    /// Trades.
+    Book,
+    /// Quoted volatilities.
+    Quotes,
+    /// Fitted models.
+    Parameters,
+}
+
+/// What a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Word,
+    Amount,
+    /// A number that may be written as a percentage.
+    Ratio,
+    /// Years, a tenor or a date.
+    Time,
+}
+
+const B: u8 = 1 << Table::Book as u8;
+const Q: u8 = 1 << Table::Quotes as u8;
+const P: u8 = 1 << Table::Parameters as u8;
+
+macro_rules! columns {
+    ($($variant:ident $name:literal $content:ident ($tables:expr) [$($alias:literal)*] $help:literal;)*) => {
+        /// A column that is read.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Column {
+            $(#[doc = $help] $variant,)*
+        }
+
+        impl Column {
+            /// Every column.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The column's own name.
+            pub fn name(self) -> &'static str {
+                [$($name),*][self as usize]
+            }
+
+            /// One line on what it means.
+            pub fn help(self) -> &'static str {
+                [$($help),*][self as usize]
+            }
+
+            /// Its other names. One that starts with `?` is vague, and counts only if no other is present.
+            pub fn aliases(self) -> &'static [&'static str] {
+                const ALIASES: &[&[&str]] = &[$(&[$($alias),*]),*];
+                ALIASES[self as usize]
+            }
+
+            #[inline]
+            pub(crate) fn content(self) -> Content {
+                [$(Content::$content),*][self as usize]
+            }
+
+            /// Whether it is read in this kind of table.
+            pub fn is_in(self, table: Table) -> bool {
+                [$($tables),*][self as usize] & 1 << table as u8 != 0
+            }
+        }
+    };
+}
+
+columns! {
+    Model "model" Word (B | P) [] "black-scholes, sabr or heston";
+    Payoff "payoff" Word (B) ["call_put" "put_call" "?option_type" "?cp" "?type"] "call, put, digital-call, digital-put, cash (pays 1) or none (only the rebate)";
+    Barrier "barrier" Word (B) ["barrier_type"] "up-out, up-in, down-out, down-in, double-out, double-in or none";
+    Spot "spot" Amount (B | Q) ["spot_price" "spot_rate" "underlying_price" "s0" "?s"] "The spot";
+    Strike "strike" Amount (B | Q) ["strike_price" "?k"] "The strike";
+    Lower "lower" Amount (B) ["lower_barrier" "barrier_lower" "lower_level"] "The lower barrier";
+    Upper "upper" Amount (B) ["upper_barrier" "barrier_upper" "upper_level"] "The upper barrier";
+    Expiry "expiry" Time (B | Q | P) ["maturity" "expiration" "expiry_date" "maturity_date" "expiration_date" "time_to_expiry" "time_to_maturity" "?t"] "Years, a tenor such as 3M, or a date (with --as-of)";
+    Tenor "tenor" Time (B | Q) [] "Stands in where expiry is empty";
+    Rate "rate" Ratio (B | Q) ["domestic_rate" "rate_dom" "interest_rate" "risk_free_rate" "?rd" "?r"] "The interest rate, continuously compounded; in FX the domestic rate [default: 0]";
+    Dividend "dividend" Ratio (B | Q) ["foreign_rate" "rate_for" "dividend_yield" "dividend_rate" "div_yield" "?div" "?q"] "The dividend yield; in FX the foreign rate [default: 0]";
+    Rebate "rebate" Amount (B) ["rebate_amount"] "Paid if a knock-out is touched, or if a knock-in never is [default: 0]";
+    RebateAt "rebate_at" Word (B) [] "When a knock-out pays its rebate: hit or expiry [default: hit]";
+    Monitoring "monitoring" Amount (B) ["monitoring_dates"] "The number of equally spaced dates, the last at expiry [default: continuous]";
+    Quantity "quantity" Amount (B) ["qty"] "Multiplies price, error and Greeks [default: 1]";
+    Smile "smile" Word (B | Q | P) [] "The name of a fit: it groups quotes, and picks a row of --params";
+    Vol "vol" Ratio (B | Q | P) ["sigma" "volatility" "?implied_vol"] "Today's volatility (black-scholes, sabr), or a quoted one";
+    Nu "nu" Ratio (B | P) [] "The volatility of volatility (sabr)";
+    Rho "rho" Ratio (B | P) ["correlation"] "The correlation of spot and volatility (sabr, heston)";
+    Lambda "lambda" Ratio (B | P) [] "The speed of mean reversion (sabr) [default: 0]";
+    Theta "theta" Ratio (B | P) [] "The long-run volatility (sabr) or variance (heston)";
+    Beta "beta" Ratio (B | P) [] "The elasticity, from 0 to 1 (sabr) [default: 1]";
+    V0 "v0" Ratio (B | P) [] "Today's variance (heston)";
+    Kappa "kappa" Ratio (B | P) [] "The speed of mean reversion (heston)";
+    Xi "xi" Ratio (B | P) [] "The volatility of variance (heston)";
+    Atm "atm" Ratio (Q) ["atm_vol"] "The at-the-money volatility";
+    Rr25 "rr25" Ratio (Q) ["25rr" "25d_rr"] "The 25-delta risk reversal: call less put";
+    Bf25 "bf25" Ratio (Q) ["25bf" "25d_bf"] "The 25-delta butterfly";
+    Rr10 "rr10" Ratio (Q) ["10rr" "10d_rr"] "The 10-delta risk reversal";
+    Bf10 "bf10" Ratio (Q) ["10bf" "10d_bf"] "The 10-delta butterfly";
+    DeltaConvention "delta_convention" Word (Q) [] "spot, forward, spot-premium-adjusted or forward-premium-adjusted";
+    AtmConvention "atm_convention" Word (Q) [] "delta-neutral, delta-neutral-premium-adjusted, forward or spot";
+    BfType "bf_type" Word (Q) [] "smile-strangle or market-strangle";
+    DfDom "df_dom" Amount (Q) [] "The domestic discount factor, in place of rate";
+    DfFor "df_for" Amount (Q) [] "The foreign discount factor, in place of dividend";
+}
+
+impl Column {
+    /// The columns that are read in `table`.
+    pub fn of(table: Table) -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(move |column| column.is_in(table))
+    }
+
+    /// The column whose own name is `name`.
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|column| column.name() == name)
+    }
+
+    /// Whether it holds numbers, at least as a rule.
+    pub fn is_numeric(self) -> bool {
+        self.content() != Content::Word
+    }
+
+    /// Whether a row is still read without it, so that overlooking it would change a result unnoticed.
+    pub fn has_default(self) -> bool {
+        use Column::*;
+        matches!(
+            self,
+            Rate | Dividend | Rebate | RebateAt | Monitoring | Quantity | Lambda | Beta | Rr10 | Bf10 | Smile
+        )
+    }
+}

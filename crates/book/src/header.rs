@@ -1,0 +1,210 @@
+//! Matches the names in a header to columns.
+
+use std::collections::HashSet;
+
+use crate::results::{GREEK_COLUMNS, RESULT_COLUMNS};
+use crate::{Cell, Cells, Column, Fault, Table};
+
+/// Ordinary words that are one slip away from a column's name, but no slip.
+const INNOCENT: [&str; 14] = [
+    "date", "data", "rank", "gate", "rating", "ratio", "meta", "zeta", "eta", "power", "lot", "slot", "sort",
+    "file",
+];
+
+/// The header of a table.
+#[derive(Clone, Debug)]
+pub struct Header {
+    names: Vec<String>,
+    /// Each known column with its position.
+    known: Vec<(Column, usize)>,
+    /// The columns whose name has a percent sign.
+    in_percent: Vec<Column>,
+    /// Names that may have been meant as a known column.
+    doubts: Vec<String>,
+}
+
+/// A name without case, blanks and punctuation.
+fn plain(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The column that `name` spells, and whether it is only a vague name for it.
+fn recognise(name: &str, table: Table) -> Option<(Column, bool)> {
+    let name = plain(name.get(..name.len().min(64))?);
+    let is_name = |spelling: &str| spelling.chars().filter(char::is_ascii_alphanumeric).eq(name.chars());
+    Column::of(table).find_map(|column| {
+        let spelling = [column.name()]
+            .into_iter()
+            .chain(column.aliases().iter().copied())
+            .find(|spelling| is_name(spelling))?;
+        Some((column, spelling.starts_with('?')))
+    })
+}
+
+impl Header {
+    /// How much a row looks like a header: the number of its cells that name a column.
+    pub fn score<'a>(names: impl Iterator<Item = &'a str>, table: Table) -> usize {
+        names.filter_map(|name| recognise(name, table)).map(|(_, vague)| if vague { 1 } else { 2 }).sum()
+    }
+
+    /// Reads a header. `supplied` are the columns that come from elsewhere if the table lacks them.
+    pub fn new(names: Vec<String>, table: Table, supplied: &[Column]) -> Result<Self, Fault> {
+        let matches: Vec<_> = names.iter().map(|name| recognise(name, table)).collect();
+        let mut header = Self { names, known: Vec::new(), in_percent: Vec::new(), doubts: Vec::new() };
+        for vague in [false, true] {
+            for (index, column) in matches
+                .iter()
+                .enumerate()
+                .filter_map(|(index, found)| Some((index, found.filter(|f| f.1 == vague)?.0)))
+            {
+                match header.position(column) {
+                    Some(earlier) if !vague || matches[earlier].is_some_and(|found| found.1) => {
+                        let [first, second] = [earlier, index]
+                            .map(|at| format!("{} ({})", at + 1, Cell::text(&header.names[at])));
+                        return Err(Fault::of_row(format!(
+                            "duplicate column: columns {first} and {second} both give {}; remove or rename one",
+                            column.name()
+                        )));
+                    }
+                    Some(_) => {}
+                    None => header.known.push((column, index)),
+                }
+            }
+        }
+        header.in_percent = header
+            .known
+            .iter()
+            .filter(|(_, index)| header.names[*index].contains('%'))
+            .map(|known| known.0)
+            .collect();
+
+        let absent: Vec<Column> =
+            Column::of(table).filter(|&column| !header.has(column) && column != Column::Tenor).collect();
+        for (index, name) in header
+            .names
+            .iter()
+            .enumerate()
+            .filter(|(index, name)| matches[*index].is_none() && name.len() < 64)
+        {
+            let question = |column: Column| {
+                format!("column {} ({}) is not known: is it {}?", index + 1, Cell::text(name), column.name())
+            };
+            if let Some(&column) = absent.iter().find(|&&column| is_slip(name, column)) {
+                return Err(Fault::of_row(format!(
+                    "{} Correct it, or rename it so that it passes through",
+                    question(column)
+                )));
+            }
+            // Longer names, such as rebate_usd, may well mean something else, so they only earn a warning.
+            let words: Vec<String> = name.split(|c: char| !c.is_alphanumeric()).map(plain).collect();
+            let is_reference = matches!(words[0].as_str(), "ref" | "input");
+            let overlooked = |column: &&Column| {
+                column.has_default()
+                    && !supplied.contains(column)
+                    && words.iter().any(|word| word == column.name())
+            };
+            if let Some(&column) = absent.iter().find(overlooked).filter(|_| !is_reference) {
+                header.doubts.push(format!("{} It was ignored", question(column)));
+            }
+        }
+        Ok(header)
+    }
+
+    /// The names as they were given.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Each known column with its position.
+    pub fn known(&self) -> &[(Column, usize)] {
+        &self.known
+    }
+
+    /// Whether the table has `column`.
+    pub fn has(&self, column: Column) -> bool {
+        self.position(column).is_some()
+    }
+
+    fn position(&self, column: Column) -> Option<usize> {
+        self.known.iter().find(|known| known.0 == column).map(|known| known.1)
+    }
+
+    /// What the table calls `column`.
+    pub(crate) fn spelling(&self, column: Column) -> &str {
+        self.position(column).map_or(column.name(), |index| self.names[index].trim())
+    }
+
+    pub(crate) fn is_in_percent(&self, column: Column) -> bool {
+        self.in_percent.contains(&column)
+    }
+
+    pub(crate) fn doubts(&self) -> &[String] {
+        &self.doubts
+    }
+
+    /// Picks the known cells of a row, given a way to get the cell at a position.
+    #[inline]
+    pub fn select<'a>(&self, mut cell: impl FnMut(usize) -> Cell<'a>) -> Cells<'a> {
+        let mut cells = Cells::default();
+        for &(column, index) in &self.known {
+            cells[column] = cell(index);
+        }
+        cells
+    }
+
+    /// The positions of the columns that a result keeps, each with a name that no other column has.
+    ///
+    /// The results of an earlier run are dropped. A user's own column that only shares a name with a result
+    /// column, such as the price that a trade was done at, is kept as `input_price`.
+    pub fn kept(&self) -> Vec<(usize, String)> {
+        let lower: Vec<String> = self.names.iter().map(|name| name.trim().to_lowercase()).collect();
+        let is_result =
+            |name: &String| RESULT_COLUMNS.iter().chain(&GREEK_COLUMNS).any(|result| result == name);
+        let ours = lower.windows(RESULT_COLUMNS.len()).any(|names| names == RESULT_COLUMNS)
+            || RESULT_COLUMNS.iter().all(|result| lower.iter().any(|name| name == result));
+        let mut taken: HashSet<String> = HashSet::new();
+        let rename = |(index, name): (usize, &String)| {
+            let stem = match name.trim() {
+                "" => format!("column_{}", index + 1),
+                name if is_result(&lower[index]) => format!("input_{name}"),
+                name => name.to_owned(),
+            };
+            let candidates = [stem.clone()].into_iter().chain((index + 1..).map(|n| format!("{stem}_{n}")));
+            (
+                index,
+                candidates.into_iter().find(|candidate| taken.insert(candidate.clone())).unwrap_or_default(),
+            )
+        };
+        self.names
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !(ours && is_result(&lower[*index])))
+            .map(rename)
+            .collect()
+    }
+}
+
+/// Whether `name` is a slip of the finger away from one of the column's names.
+fn is_slip(name: &str, column: Column) -> bool {
+    let name = plain(name);
+    let is_other = |word: &&str| **word == name;
+    if INNOCENT.iter().any(is_other)
+        || RESULT_COLUMNS.iter().any(is_other)
+        || GREEK_COLUMNS.iter().any(is_other)
+    {
+        return false;
+    }
+    let spellings = [column.name()]
+        .into_iter()
+        .chain(column.aliases().iter().copied().filter(|alias| !alias.starts_with('?')));
+    spellings.map(plain).any(|spelling| {
+        let allowed = match spelling.len() {
+            0..=3 => return false,
+            4..=7 => 1,
+            _ => 2,
+        };
+        // Names with digits, such as rr10 and rr15, differ on purpose.
+        !spelling.contains(|c: char| c.is_ascii_digit())
+            && strsim::damerau_levenshtein(&name, &spelling) <= allowed
+    })
+}

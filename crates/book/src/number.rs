@@ -1,0 +1,103 @@
+//! Numbers as people and spreadsheets write them.
+
+/// The character before the decimals. The other one groups thousands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DecimalMark {
+    /// 1,250.5
+    Point,
+    /// 1.250,5
+    Comma,
+}
+
+/// What a piece of text can mean as a number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Readings {
+    /// Its value with a decimal point and with a decimal comma, where it is well formed.
+    pub(crate) values: [Option<f64>; 2],
+    pub(crate) is_percentage: bool,
+}
+
+const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+impl Readings {
+    pub(crate) fn of(text: &str) -> Self {
+        // A spreadsheet marks text with a leading apostrophe, and an accountant a loss with brackets.
+        let text = text.strip_prefix('\'').unwrap_or(text);
+        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let signed = text.strip_prefix(['-', '−']).or(bracketed);
+        let body = signed.unwrap_or_else(|| text.strip_prefix('+').unwrap_or(text));
+        let percentage = body.strip_suffix('%');
+        let body = percentage.unwrap_or(body).trim_matches(|c: char| c.is_whitespace() || "$€£¥".contains(c));
+        let read = |decimal: char, other: char| {
+            let magnitude = unsigned(body, decimal, other, if percentage.is_some() { -2 } else { 0 })?;
+            Some(if signed.is_some() { -magnitude } else { magnitude })
+        };
+        Self { values: [read('.', ','), read(',', '.')], is_percentage: percentage.is_some() }
+    }
+
+    /// The decimal mark that this text proves, if it can be read only one way.
+    pub(crate) fn proof(&self) -> Option<DecimalMark> {
+        match self.values {
+            [Some(_), None] => Some(DecimalMark::Point),
+            [None, Some(_)] => Some(DecimalMark::Comma),
+            _ => None,
+        }
+    }
+}
+
+/// `text` times 10 to the power `shift`, rounded once, so that 3.7% is the same float as 0.037.
+fn unsigned(text: &str, decimal: char, other: char, shift: i32) -> Option<f64> {
+    let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+        Some((mantissa, exponent)) if !mantissa.contains(other) => (mantissa, exponent.parse::<i32>().ok()?),
+        Some(_) => return None,
+        None => (text, 0),
+    };
+    let (whole, fraction) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));
+    let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
+    let groups: Vec<&str> = whole.split(|c| c == other || GROUPING.contains(&c)).collect();
+    let is_grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3);
+    let is_valid = is_digits(fraction)
+        && groups.iter().all(|group| is_digits(group))
+        && (groups.len() == 1 || is_grouped);
+    let digits = format!("{}.{fraction}e{}", groups.concat(), exponent.saturating_add(shift));
+    digits.parse().ok().filter(|_| is_valid)
+}
+
+/// Whether `text` is a number in some notation, which no spreadsheet would run as a formula.
+pub fn looks_like_number(text: &str) -> bool {
+    text.parse::<f64>().is_ok_and(f64::is_finite) || Readings::of(text.trim_matches(' ')).values != [None; 2]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_text_has_just_its_valid_readings() {
+        for (text, values) in [
+            ("1250", [Some(1250.0), Some(1250.0)]),
+            ("1,250", [Some(1250.0), Some(1.25)]),
+            ("1.250", [Some(1.25), Some(1250.0)]),
+            ("0,250", [None, Some(0.25)]),
+            ("1234,567", [None, Some(1234.567)]),
+            ("1,250,000", [Some(1_250_000.0), None]),
+            ("1.250,5", [None, Some(1250.5)]),
+            ("1\u{202f}250,5", [None, Some(1250.5)]),
+            ("1'250.5", [Some(1250.5), None]),
+            ("−3.7 %", [Some(-0.037), None]),
+            ("(1.5)", [Some(-1.5), None]),
+            ("$4,800.00", [Some(4800.0), None]),
+            ("1,5E-03", [None, Some(0.0015)]),
+            ("1,25,000", [None, None]),
+            ("18.06.2027", [None, None]),
+            ("1 2", [None, None]),
+            ("--1", [None, None]),
+            (".", [None, None]),
+            ("inf", [None, None]),
+        ] {
+            assert_eq!(Readings::of(text).values, values, "{text}");
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! A row of quotes: one strike's volatility, or one FX expiry.
+
+use knockout::Market;
+use knockout::calibration::{FxQuotes, Smile};
+
+use crate::fields::Fields;
+use crate::words::{ATM_CONVENTIONS, DELTA_CONVENTIONS, STRANGLES};
+use crate::{Cells, Column, Fault, Place, Reader};
+
+/// The name of a smile that has none.
+const UNNAMED: &str = "default";
+
+#[derive(Clone, Debug)]
+pub(crate) enum Quoted {
+    Strike { market: Market, expiry: f64, strike: f64, vol: f64 },
+    Fx(Smile),
+}
+
+impl Quoted {
+    pub(crate) fn setting(&self) -> (Market, f64) {
+        match self {
+            Self::Strike { market, expiry, .. } => (*market, *expiry),
+            Self::Fx(smile) => (*smile.market(), smile.expiry()),
+        }
+    }
+}
+
+/// A row of quotes, or why it could not be read.
+#[derive(Clone, Debug)]
+pub struct QuoteRow {
+    pub(crate) smile: String,
+    pub(crate) quoted: Result<Quoted, String>,
+    pub(crate) doubts: Vec<String>,
+}
+
+impl Reader {
+    /// Reads a row of quotes. It fails with `flaw` if there is one.
+    pub fn quotes(&self, cells: Cells<'_>, place: Place, flaw: Option<Fault>) -> QuoteRow {
+        let mut fields = Fields::new(self, cells);
+        let quoted =
+            flaw.map_or_else(|| fields.quoted(), Err).map_err(|fault| fault.describe(place, &self.header));
+        let doubts = fields
+            .doubts
+            .iter()
+            .map(|fault| fault.describe(fault.column.map_or(Place::Only, |_| place), &self.header))
+            .collect();
+        QuoteRow { smile: fields.label(Column::Smile).unwrap_or_else(|| UNNAMED.into()), quoted, doubts }
+    }
+}
+
+impl Fields<'_> {
+    fn quoted(&mut self) -> Result<Quoted, Fault> {
+        let expiry = self.required_expiry()?;
+        let mut implied = [None; 2];
+        for (slot, (column, rate)) in
+            implied.iter_mut().zip([(Column::DfDom, Column::Rate), (Column::DfFor, Column::Dividend)])
+        {
+            *slot = match self.number(column)? {
+                Some(_) if self.has(rate) => {
+                    return Err(Fault::new(
+                        column,
+                        format!("give either {} or {}", column.name(), rate.name()),
+                    ));
+                }
+                Some(factor) if !(factor > 0.0 && factor < 2.0) => {
+                    return Err(Fault::new(column, format!("{factor} is not a discount factor")));
+                }
+                factor => factor.filter(|_| expiry > 0.0).map(|factor| -factor.ln() / expiry),
+            };
+        }
+        let market = self.market(implied)?;
+        let empty = Smile::new(market, expiry)?;
+        if !self.has(Column::Atm) {
+            let user = "a row without atm";
+            let (strike, vol) = (self.required(Column::Strike, user)?, self.required(Column::Vol, user)?);
+            return Ok(empty.with_quote(strike, vol).map(|_| Quoted::Strike {
+                market,
+                expiry,
+                strike,
+                vol,
+            })?);
+        }
+        if let Some(cell) = self.stray(Column::Strike) {
+            return Err(Fault::new(
+                Column::Strike,
+                format!("{cell} stands beside atm; a row has either strike and vol, or FX quotes"),
+            ));
+        }
+
+        let atm = self.required(Column::Atm, "an FX row")?;
+        let (atm_convention, strangle) = (
+            self.required_word(Column::AtmConvention, ATM_CONVENTIONS)?,
+            self.required_word(Column::BfType, STRANGLES)?,
+        );
+        let mut quotes = FxQuotes::new(
+            atm,
+            atm_convention,
+            self.required_word(Column::DeltaConvention, DELTA_CONVENTIONS)?,
+            strangle,
+        )?;
+        for (delta, columns) in [(0.25, [Column::Rr25, Column::Bf25]), (0.1, [Column::Rr10, Column::Bf10])] {
+            if delta < 0.25 && !columns.iter().any(|&column| self.has(column)) {
+                continue;
+            }
+            let mut wing = [0.0; 2];
+            for (value, (column, limit)) in wing.iter_mut().zip(columns.into_iter().zip([2.0 * atm, atm])) {
+                *value = self.required(column, "an FX row")?;
+                if value.abs() > limit {
+                    return Err(Fault::new(
+                        column,
+                        format!(
+                            "{value} is out of all proportion to atm, {atm}; write {value}% if that was meant"
+                        ),
+                    ));
+                }
+            }
+            quotes = quotes
+                .with_wing(delta, wing[0], wing[1])
+                .map_err(|error| Fault::new(columns[1], error.to_string()))?;
+        }
+        Ok(Quoted::Fx(quotes.smile(market, expiry)?))
+    }
+}

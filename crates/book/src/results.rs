@@ -1,0 +1,97 @@
+//! Prices rows, and says what goes into the result columns.
+
+use std::borrow::Cow;
+
+use knockout::{Method, Pricer, Warning};
+
+use crate::{Fault, Header, Place, Row};
+
+/// The columns that every result gains.
+pub const RESULT_COLUMNS: [&str; 4] = ["price", "error", "method", "status"];
+/// The columns that follow them if Greeks are asked for.
+pub const GREEK_COLUMNS: [&str; 6] = ["delta", "gamma", "vega", "vanna", "volga", "time_decay"];
+
+/// A cell that is written.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    /// Nothing.
+    Empty,
+    /// A number.
+    Number(f64),
+    /// Text.
+    Text(Cow<'static, str>),
+}
+
+impl<T: Into<Cow<'static, str>>> From<T> for Value {
+    fn from(text: T) -> Self {
+        Self::Text(text.into())
+    }
+}
+
+/// What became of a row.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// The price and its error, then the Greeks, times the quantity. NaN stands for what there is not.
+    pub numbers: [f64; 8],
+    /// What produced the price, if there is one.
+    pub method: Option<Method>,
+    /// The pricer's warning.
+    pub warning: Option<Warning>,
+    /// Doubts about a priced row, or the cause of failure.
+    pub faults: Vec<Fault>,
+}
+
+impl Outcome {
+    fn failed(fault: Fault) -> Self {
+        Self { numbers: [f64::NAN; 8], method: None, warning: None, faults: vec![fault] }
+    }
+
+    /// `ok`, `warning: …` or `error: …`.
+    pub fn status(&self, place: Place, header: &Header) -> Cow<'static, str> {
+        let faults = self.faults.iter().map(|fault| fault.describe(place, header));
+        match (self.method, self.warning) {
+            (None, _) => format!("error: {}", faults.collect::<String>()).into(),
+            (_, None) if self.faults.is_empty() => "ok".into(),
+            // A book at a low order has this on every row.
+            (_, Some(Warning::ToleranceNotMet)) if self.faults.is_empty() => {
+                "warning: the estimated error exceeds the tolerance".into()
+            }
+            (_, warning) => status(faults.chain(warning.map(|warning| warning.to_string()))).into(),
+        }
+    }
+}
+
+pub(crate) fn status(warnings: impl Iterator<Item = String>) -> String {
+    let warnings: Vec<String> = warnings.collect();
+    if warnings.is_empty() { "ok".into() } else { format!("warning: {}", warnings.join("; ")) }
+}
+
+/// Prices the rows that could be read. There is one outcome for each row, in order.
+pub fn price_rows(pricer: &Pricer, rows: Vec<Result<Row, Fault>>) -> Vec<Outcome> {
+    let mut trades = Vec::with_capacity(rows.len());
+    let mut set_aside = |row: Row| {
+        trades.push(row.trade);
+        (row.quantity, row.doubts)
+    };
+    let rows: Vec<Result<_, Fault>> = rows.into_iter().map(|row| row.map(&mut set_aside)).collect();
+    let mut prices = pricer.price_book(&trades).into_iter();
+    let mut outcome = |(quantity, faults): (f64, Vec<Fault>)| {
+        let price = prices.next().unwrap_or(Err(knockout::Error::Cancelled))?;
+        let mut numbers = [f64::NAN; 8];
+        // Adding zero turns −0 into 0.
+        (numbers[0], numbers[1]) = (price.value() * quantity + 0.0, price.error() * quantity.abs());
+        for (slot, (_, greek)) in
+            numbers[2..].iter_mut().zip(price.greeks().iter().flat_map(|greeks| greeks.named()))
+        {
+            *slot = greek * quantity + 0.0;
+        }
+        if numbers[0].is_infinite() {
+            return Err(Fault::new(
+                crate::Column::Quantity,
+                format!("{quantity:e} times the price is too large a number"),
+            ));
+        }
+        Ok(Outcome { numbers, method: Some(price.method()), warning: price.warning(), faults })
+    };
+    rows.into_iter().map(|row| row.and_then(&mut outcome).unwrap_or_else(Outcome::failed)).collect()
+}

@@ -1,0 +1,117 @@
+//! The words that cells may hold. In each list of spellings the first is the proper one.
+
+use knockout::RebateAt;
+use knockout::calibration::{AtmConvention, DeltaConvention, Strangle};
+
+pub(crate) type Words<T> = &'static [(T, &'static [&'static str])];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ModelKind {
+    BlackScholes,
+    Sabr,
+    Heston,
+}
+
+pub(crate) const MODELS: Words<ModelKind> = &[
+    (ModelKind::Sabr, &["sabr", "lambda-sabr"]),
+    (ModelKind::Heston, &["heston"]),
+    (
+        ModelKind::BlackScholes,
+        &["black-scholes", "bs", "bsm", "black-scholes-merton", "garman-kohlhagen", "gk"],
+    ),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PayoffKind {
+    Call,
+    Put,
+    DigitalCall,
+    DigitalPut,
+    Cash,
+    Nothing,
+}
+
+pub(crate) const PAYOFFS: Words<PayoffKind> = &[
+    (PayoffKind::Call, &["call", "c"]),
+    (PayoffKind::Put, &["put", "p"]),
+    (PayoffKind::DigitalCall, &["digital-call", "binary-call", "cash-or-nothing-call"]),
+    (PayoffKind::DigitalPut, &["digital-put", "binary-put", "cash-or-nothing-put"]),
+    (PayoffKind::Cash, &["cash"]),
+    (PayoffKind::Nothing, &["none"]),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BarrierKind {
+    UpOut,
+    UpIn,
+    DownOut,
+    DownIn,
+    DoubleOut,
+    DoubleIn,
+    Absent,
+}
+
+pub(crate) const BARRIERS: Words<BarrierKind> = &[
+    (BarrierKind::UpOut, &["up-out", "up-and-out", "uo", "uao", "up-knock-out"]),
+    (BarrierKind::UpIn, &["up-in", "up-and-in", "ui", "uai", "up-knock-in"]),
+    (BarrierKind::DownOut, &["down-out", "down-and-out", "do", "dao", "down-knock-out"]),
+    (BarrierKind::DownIn, &["down-in", "down-and-in", "di", "dai", "down-knock-in"]),
+    (BarrierKind::DoubleOut, &["double-out", "double-knock-out", "double-ko", "dko"]),
+    (BarrierKind::DoubleIn, &["double-in", "double-knock-in", "double-ki", "dki"]),
+    (BarrierKind::Absent, &["none", "vanilla", "no-barrier"]),
+];
+
+pub(crate) const REBATE_TIMES: Words<RebateAt> = &[
+    (RebateAt::Hit, &["hit", "at-hit", "touch", "at-touch"]),
+    (RebateAt::Expiry, &["expiry", "at-expiry", "maturity", "at-maturity"]),
+];
+
+pub(crate) const DELTA_CONVENTIONS: Words<DeltaConvention> = &[
+    (DeltaConvention::Spot, &["spot"]),
+    (DeltaConvention::Forward, &["forward", "fwd"]),
+    (
+        DeltaConvention::SpotPremiumAdjusted,
+        &["spot-premium-adjusted", "premium-adjusted-spot", "spot-pa", "pa-spot"],
+    ),
+    (
+        DeltaConvention::ForwardPremiumAdjusted,
+        &["forward-premium-adjusted", "premium-adjusted-forward", "forward-pa", "fwd-pa", "pa-fwd"],
+    ),
+];
+
+pub(crate) const ATM_CONVENTIONS: Words<AtmConvention> = &[
+    (AtmConvention::DeltaNeutral, &["delta-neutral"]),
+    (AtmConvention::DeltaNeutralPremiumAdjusted, &["delta-neutral-premium-adjusted", "delta-neutral-pa"]),
+    (AtmConvention::Forward, &["forward", "fwd", "atmf"]),
+    (AtmConvention::Spot, &["spot"]),
+];
+
+pub(crate) const STRANGLES: Words<Strangle> = &[
+    (Strangle::Smile, &["smile-strangle", "smile"]),
+    (Strangle::Market, &["market-strangle", "market", "broker"]),
+];
+
+/// The meaning of `text`, whatever its case, blanks and punctuation.
+#[inline]
+pub(crate) fn meaning<T: Copy>(words: Words<T>, text: &str) -> Option<T> {
+    fn letters(text: &str) -> impl Iterator<Item = char> {
+        text.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase())
+    }
+    let proper = words.iter().find(|(_, spellings)| spellings[0] == text);
+    let spelled = || {
+        words
+            .iter()
+            .find(|(_, spellings)| spellings.iter().any(|spelling| letters(spelling).eq(letters(text))))
+    };
+    proper.or_else(spelled).map(|word| word.0)
+}
+
+/// The proper spelling of `meaning`.
+pub(crate) fn spelling<T: PartialEq>(words: Words<T>, meaning: T) -> &'static str {
+    words.iter().find(|word| word.0 == meaning).map_or("", |word| word.1[0])
+}
+
+/// The proper spellings, as a list for a message.
+pub(crate) fn choices<T>(words: Words<T>) -> String {
+    words.iter().map(|word| word.1[0]).collect::<Vec<_>>().join(", ")
+}

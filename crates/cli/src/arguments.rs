@@ -1,0 +1,294 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::PossibleValuesParser;
+use clap::{Arg, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum};
+use knockout_book::{Column, Settings, Table};
+
+use crate::output::Format;
+
+const EXAMPLES: &str = "\
+Examples:
+  knockout price book.csv --greeks
+  knockout calibrate quotes.csv --model sabr --output fit.csv
+  knockout price book.csv --params fit.csv
+  knockout plot profile book.csv --output profile.svg
+
+Exit status: 0 if every row was served, 1 if some failed (the others are still written),
+2 if the call or a file is unusable.";
+
+const PRICE_EXAMPLES: &str = "\
+Examples:
+  knockout price book.csv
+  knockout price book.xlsx --as-of 2027-01-15 --greeks --output prices.csv
+  knockout price book.csv --method expansion --order 1
+  knockout price book.csv --method mc --paths 1000000 --seed 7
+  knockout price --model sabr --vol 0.2 --nu 0.1 --rho -0.5 --payoff call --barrier up-out \\
+      --spot 100 --strike 100 --upper 120 --expiry 1Y";
+
+const CALIBRATE_EXAMPLES: &str = "\
+Examples:
+  knockout calibrate quotes.csv --model heston --output fit.csv
+  knockout calibrate quotes.csv --model sabr --per-expiry --fix beta=0.7
+  knockout price book.csv --params fit.csv";
+
+const PLOT_EXAMPLES: &str = "\
+Examples:
+  knockout plot profile book.csv --row 2 --output profile.svg
+  knockout plot orders book.csv --output orders.svg
+  knockout plot smile quotes.csv --model sabr --output smile.svg";
+
+/// Prices barrier options under stochastic volatility, each with an estimate of its error.
+#[derive(Debug, Parser)]
+#[command(name = "knockout", version, after_help = EXAMPLES)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// The threads to use; results do not depend on it [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub(crate) threads: Option<u16>,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Price a book, or one trade given by flags
+    #[command(after_help = PRICE_EXAMPLES)]
+    Price(Price),
+    /// Fit a model to quoted volatilities
+    #[command(after_help = CALIBRATE_EXAMPLES)]
+    Calibrate(Calibrate),
+    /// Draw a picture as SVG
+    #[command(subcommand, after_help = PLOT_EXAMPLES)]
+    Plot(Picture),
+    /// Print a script that completes this command in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Price {
+    /// How to price [default: auto; expansion with --order; mc with --paths or --steps]
+    #[arg(long, value_parser = PossibleValuesParser::new(Settings::METHODS))]
+    method: Option<String>,
+    /// Sum the expansion up to this order, from 0 to 12, however poor the result
+    #[arg(long, value_name = "N")]
+    order: Option<usize>,
+    /// The error to stay within, relative to the spot for calls and puts and else to the payout [default: 1e-5]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    tol: Option<f64>,
+    /// Add delta, gamma, vega, vanna, volga and time_decay
+    #[arg(long)]
+    greeks: bool,
+    /// Monte Carlo paths [default: 100000]
+    #[arg(long, value_name = "N")]
+    paths: Option<u64>,
+    /// Monte Carlo time steps [default: enough for the model]
+    #[arg(long, value_name = "N")]
+    steps: Option<u32>,
+    /// Monte Carlo seed [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Price each row as if it were alone, without grids or tables shared among similar rows
+    #[arg(long)]
+    independent: bool,
+    #[command(flatten)]
+    pub(crate) output: Output,
+    #[command(flatten)]
+    pub(crate) book: Book,
+}
+
+impl Price {
+    pub(crate) fn settings(&self) -> Settings {
+        let Self { order, tol, greeks, paths, steps, seed, independent, .. } = *self;
+        Settings {
+            method: self.method.clone(),
+            order,
+            tolerance: tol,
+            greeks,
+            paths,
+            steps,
+            seed,
+            independent,
+        }
+    }
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Book {
+    /// A CSV, TSV, JSON, JSON Lines or xlsx file, or - for standard input
+    #[arg(value_name = "BOOK")]
+    pub(crate) path: Option<PathBuf>,
+    /// Fitted models from `calibrate`; each row's `smile` picks one
+    #[arg(long, value_name = "FILE")]
+    pub(crate) params: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+    #[command(flatten)]
+    pub(crate) columns: ColumnFlags<true>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Calibrate {
+    /// Also write each quote beside its fitted value to this file
+    #[arg(long, value_name = "FILE")]
+    pub(crate) misses: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) output: Output,
+    #[command(flatten)]
+    pub(crate) quotes: Quotes,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Quotes {
+    /// A file of quotes, in any format that a book may have, or - for standard input
+    #[arg(value_name = "QUOTES")]
+    pub(crate) path: PathBuf,
+    /// The model to fit: sabr or heston
+    #[arg(long)]
+    pub(crate) model: String,
+    /// Fit each expiry on its own
+    #[arg(long)]
+    pub(crate) per_expiry: bool,
+    /// Hold a parameter at a value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub(crate) fix: Vec<(String, f64)>,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+    #[command(flatten)]
+    pub(crate) columns: ColumnFlags<false>,
+}
+
+fn assignment(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed =
+        text.split_once('=').and_then(|(name, value)| Some((name.to_owned(), value.trim().parse().ok()?)));
+    parsed.ok_or("write a name and a number, as in beta=0.5")
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Picture {
+    /// The price and the Greeks against the spot, beside Black-Scholes
+    Profile {
+        /// The lowest spot [default: from the barriers and the volatility]
+        #[arg(long, value_name = "SPOT")]
+        from: Option<f64>,
+        /// The highest spot
+        #[arg(long, value_name = "SPOT")]
+        to: Option<f64>,
+        #[command(flatten)]
+        trade: OneTrade,
+    },
+    /// The expansion's true and estimated error against its order
+    Orders(OneTrade),
+    /// The fitted smile against the quotes
+    Smile {
+        #[command(flatten)]
+        canvas: Canvas,
+        #[command(flatten)]
+        quotes: Quotes,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct OneTrade {
+    /// Which trade of the book to draw, from 1
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
+    pub(crate) row: u64,
+    #[command(flatten)]
+    pub(crate) canvas: Canvas,
+    #[command(flatten)]
+    pub(crate) book: Book,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Canvas {
+    /// The picture's title
+    #[arg(long, value_name = "TEXT")]
+    pub(crate) title: Option<String>,
+    /// The SVG file to write [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Output {
+    /// The format of the result [default: a table on a terminal, JSON for a .json file, else CSV]
+    #[arg(long)]
+    pub(crate) format: Option<Format>,
+    /// The file to write; it is replaced only once the new one is complete [default: standard output]
+    #[arg(long = "output", short = 'o', value_name = "FILE", id = "output")]
+    pub(crate) path: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Reading {
+    /// Today's date, for expiries that are dates (Actual/365)
+    #[arg(long, value_name = "DATE")]
+    pub(crate) as_of: Option<String>,
+    /// The file's decimal mark, where it does not settle what 1,250 means
+    #[arg(long, value_name = "MARK")]
+    pub(crate) decimal: Option<Decimal>,
+    /// The file's order of dates, where it does not settle what 03/04/2027 means
+    #[arg(long, value_name = "ORDER")]
+    pub(crate) date_order: Option<DayOrder>,
+    /// The sheet of a workbook [default: the one with a header]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) sheet: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum Decimal {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum DayOrder {
+    Dmy,
+    Mdy,
+}
+
+/// One flag for each column of a book, or else of a table of quotes.
+#[derive(Debug)]
+pub(crate) struct ColumnFlags<const BOOK: bool>(pub(crate) Vec<(Column, String)>);
+
+impl<const BOOK: bool> ColumnFlags<BOOK> {
+    fn columns() -> impl Iterator<Item = Column> {
+        Column::of(if BOOK { Table::Book } else { Table::Quotes }).filter(|&column| column != Column::Tenor)
+    }
+}
+
+impl<const BOOK: bool> Args for ColumnFlags<BOOK> {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        let heading = if BOOK {
+            "Columns (alone they describe one trade; with a book they fill columns that it lacks)"
+        } else {
+            "Columns (they fill columns that the file lacks)"
+        };
+        command.args(Self::columns().map(|column| {
+            let flag = Arg::new(column.name()).long(column.name().replace('_', "-")).value_name("VALUE");
+            let flag = if column.name().contains('_') { flag.alias(column.name()) } else { flag };
+            flag.help(column.help()).help_heading(heading).allow_hyphen_values(column.is_numeric())
+        }))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<const BOOK: bool> FromArgMatches for ColumnFlags<BOOK> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        Ok(Self(
+            Self::columns()
+                .filter_map(|column| Some((column, matches.get_one::<String>(column.name())?.clone())))
+                .collect(),
+        ))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}

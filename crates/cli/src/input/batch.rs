@@ -1,0 +1,172 @@
+//! Rows of cells as a file had them, whatever its format, in one buffer.
+
+use anyhow::{Result, ensure};
+use knockout_book::{Cell, Fault};
+
+use super::limits::{MAX_CELLS, MAX_COLUMNS};
+
+/// How a file typed a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Text,
+    /// A number, in JSON's notation.
+    Number,
+    /// Any other JSON value.
+    Json,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Span {
+    start: u32,
+    end: u32,
+    kind: Kind,
+}
+
+#[derive(Debug)]
+struct Entry {
+    /// Where its cells end.
+    end: usize,
+    line: u64,
+    flaw: Option<Box<Fault>>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Batch {
+    text: String,
+    spans: Vec<Span>,
+    rows: Vec<Entry>,
+}
+
+/// One row of a batch.
+#[derive(Clone, Copy)]
+pub(crate) struct Record<'a> {
+    text: &'a str,
+    spans: &'a [Span],
+    pub(crate) line: u64,
+    /// Why the row cannot be trusted, if it cannot.
+    pub(crate) flaw: Option<&'a Fault>,
+}
+
+impl<'a> Record<'a> {
+    pub(crate) fn len(self) -> usize {
+        self.spans.len()
+    }
+
+    /// A cell as it was written. Past the end of the row it is empty.
+    #[inline]
+    pub(crate) fn raw(self, index: usize) -> (&'a str, Kind) {
+        self.spans
+            .get(index)
+            .map_or(("", Kind::Text), |span| (&self.text[span.start as usize..span.end as usize], span.kind))
+    }
+
+    #[inline]
+    pub(crate) fn cell(self, index: usize) -> Cell<'a> {
+        match self.raw(index) {
+            ("", _) => Cell::Empty,
+            (text, Kind::Number) => text.parse().map_or(Cell::Text(text), Cell::Number),
+            (text, _) => Cell::text(text),
+        }
+    }
+
+    pub(crate) fn texts(self) -> impl Iterator<Item = &'a str> {
+        (0..self.len()).map(move |index| self.raw(index).0)
+    }
+
+    /// The number of cells up to the last that holds anything.
+    pub(crate) fn filled_len(self) -> usize {
+        (0..self.len()).rfind(|&index| self.cell(index) != Cell::Empty).map_or(0, |last| last + 1)
+    }
+}
+
+impl Batch {
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The memory that it takes, roughly.
+    pub(crate) fn bytes(&self) -> usize {
+        self.text.len() + size_of_val(&self.spans[..])
+    }
+
+    #[inline]
+    pub(crate) fn record(&self, index: usize) -> Record<'_> {
+        let (row, start) =
+            (&self.rows[index], index.checked_sub(1).map_or(0, |previous| self.rows[previous].end));
+        Record {
+            text: &self.text,
+            spans: &self.spans[start..row.end],
+            line: row.line,
+            flaw: row.flaw.as_deref(),
+        }
+    }
+
+    pub(crate) fn records(&self) -> impl Iterator<Item = Record<'_>> {
+        (0..self.len()).map(|index| self.record(index))
+    }
+
+    fn open_start(&self) -> usize {
+        self.rows.last().map_or(0, |row| row.end)
+    }
+
+    /// The row that is being built.
+    pub(crate) fn open_row(&self) -> Record<'_> {
+        Record { text: &self.text, spans: &self.spans[self.open_start()..], line: 0, flaw: None }
+    }
+
+    pub(crate) fn push(&mut self, text: &str, kind: Kind) {
+        let start = self.text.len() as u32;
+        self.text.push_str(text);
+        self.spans.push(Span { start, end: self.text.len() as u32, kind });
+    }
+
+    /// Adds the cells of a line that has no quotes.
+    #[inline]
+    pub(crate) fn push_split(&mut self, line: &str, delimiter: u8) {
+        let mut start = self.text.len() as u32;
+        for (end, _) in (start..).zip(line.bytes()).filter(|&(_, byte)| byte == delimiter) {
+            self.spans.push(Span { start, end, kind: Kind::Text });
+            start = end + 1;
+        }
+        self.text.push_str(line);
+        self.spans.push(Span { start, end: self.text.len() as u32, kind: Kind::Text });
+    }
+
+    /// Sets a cell of the open row, for formats that give cells in any order and are held whole.
+    pub(crate) fn set(&mut self, index: usize, text: &str, kind: Kind) -> Result<()> {
+        ensure!(index < MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
+        let at = self.open_start() + index;
+        ensure!(
+            at < MAX_CELLS && self.text.len() < 1 << 30,
+            "there are more than {MAX_CELLS} cells or 1 GiB of text; use CSV, which has no such limit"
+        );
+        self.spans.resize(self.spans.len().max(at + 1), Span { start: 0, end: 0, kind: Kind::Text });
+        self.push(text, kind);
+        self.spans.swap_remove(at);
+        Ok(())
+    }
+
+    pub(crate) fn discard_row(&mut self) {
+        self.spans.truncate(self.open_start());
+    }
+
+    /// Closes the open row. One with nothing in it and nothing wrong is dropped.
+    #[inline]
+    pub(crate) fn end_row(&mut self, line: u64, flaw: Option<Fault>) {
+        let row = self.open_row();
+        if flaw.is_none() && (0..row.len()).all(|index| row.cell(index) == Cell::Empty) {
+            return self.discard_row();
+        }
+        self.rows.push(Entry { end: self.spans.len(), line, flaw: flaw.map(Box::new) });
+    }
+
+    /// A copy of some rows.
+    pub(crate) fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        let mut batch = Self::default();
+        for record in rows.map(|index| self.record(index)) {
+            (0..record.len()).map(|index| record.raw(index)).for_each(|(text, kind)| batch.push(text, kind));
+            batch.end_row(record.line, record.flaw.cloned());
+        }
+        batch
+    }
+}

@@ -1,0 +1,115 @@
+//! Files to batches of rows. The format is told from the content, never from the name.
+
+mod batch;
+mod delimited;
+mod json;
+mod limits;
+mod lines;
+mod workbook;
+
+use std::io::{Cursor, Read};
+
+use anyhow::{Result, anyhow, bail, ensure};
+use knockout_book::{Cell, Column, Table};
+
+pub(crate) use self::batch::{Batch, Kind, Record};
+use self::delimited::Delimited;
+use self::limits::{BATCH_ROWS, MAX_COLUMNS, MAX_WHOLE_FILE, MIB};
+use self::lines::{Bytes, Lines};
+
+/// The rows of a file.
+pub(crate) struct Source {
+    /// The names in its header.
+    pub(crate) names: Vec<String>,
+    rows: Rows,
+}
+
+enum Rows {
+    Streamed(Delimited),
+    /// All rows, and how many have been handed out.
+    Held(Batch, usize),
+}
+
+impl Source {
+    /// Reads up to the header. `sheet` applies to workbooks.
+    pub(crate) fn open(bytes: Bytes, sheet: Option<&str>, table: Table) -> Result<Self> {
+        let (start, bytes) = peek(bytes)?;
+        let (names, rows) = match start[..] {
+            [b'P', b'K', 3, 4, ..] => workbook::read(&whole(bytes)?, sheet, table)?,
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                bail!("it is an old xls workbook, or has a password; save it as xlsx or CSV")
+            }
+            [0x1f, 0x8b, ..] => bail!("it is compressed; unpack it first"),
+            _ if sheet.is_some() => bail!("it is no workbook, so it has no sheets"),
+            _ => {
+                let (start, bytes) = peek(lines::transcode(&start, bytes)?)?;
+                if !json::is_json(&start) {
+                    let (rows, names) = Delimited::open(Lines::new(bytes), table)?;
+                    ensure!(names.len() <= MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
+                    return Ok(Self { names, rows: Rows::Streamed(rows) });
+                }
+                json::read(&lines::decode(&whole(bytes)?))?
+            }
+        };
+        Ok(Self::held(names, rows))
+    }
+
+    pub(crate) fn held(names: Vec<String>, rows: Batch) -> Self {
+        Self { names, rows: Rows::Held(rows, 0) }
+    }
+
+    /// The delimiter of a text file, whose rows may be cut short. In other formats they are only sparse.
+    pub(crate) fn delimiter(&self) -> Option<u8> {
+        match &self.rows {
+            Rows::Streamed(rows) => Some(rows.delimiter),
+            Rows::Held(..) => None,
+        }
+    }
+
+    /// All rows, if they are in memory.
+    pub(crate) fn all_rows(&self) -> Option<&Batch> {
+        match &self.rows {
+            Rows::Streamed(_) => None,
+            Rows::Held(rows, _) => Some(rows),
+        }
+    }
+
+    /// The next rows. There are none at the end.
+    pub(crate) fn next_batch(&mut self) -> Result<Batch> {
+        match &mut self.rows {
+            Rows::Streamed(rows) => rows.next_batch(),
+            Rows::Held(rows, done) => {
+                let from = std::mem::replace(done, rows.len().min(*done + BATCH_ROWS));
+                Ok(rows.slice(from..*done))
+            }
+        }
+    }
+}
+
+/// The first bytes, and a reader that still has them.
+fn peek(mut bytes: Bytes) -> Result<(Vec<u8>, Bytes)> {
+    let mut start = Vec::new();
+    bytes.by_ref().take(512).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(bytes))))
+}
+
+fn whole(bytes: Bytes) -> Result<Vec<u8>> {
+    let mut all = Vec::new();
+    bytes.take(MAX_WHOLE_FILE as u64 + 1).read_to_end(&mut all)?;
+    ensure!(
+        all.len() <= MAX_WHOLE_FILE,
+        "it is larger than the limit of {} MiB for JSON and xlsx; use CSV, which has none",
+        MAX_WHOLE_FILE / MIB
+    );
+    Ok(all)
+}
+
+fn no_header(first_line: Option<&str>, table: Table) -> anyhow::Error {
+    let expected: Vec<&str> = Column::of(table).map(Column::name).take(5).collect();
+    let found =
+        first_line.map_or("there is none".into(), |line| format!("it starts with {}", Cell::text(line)));
+    anyhow!("it needs a header with columns such as {}, but {found}", expected.join(", "))
+}
+
+#[cfg(test)]
+mod tests;

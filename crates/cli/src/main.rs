@@ -1,0 +1,65 @@
+//! The `knockout` command: input, output and messages. It knows no mathematics.
+
+mod arguments;
+mod calibrate;
+mod input;
+mod output;
+mod plot;
+mod price;
+mod progress;
+mod tables;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use crate::arguments::{Arguments, Command};
+
+/// Whether every row was served.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Completion {
+    Whole,
+    Partial,
+}
+
+fn main() -> ExitCode {
+    match run(Arguments::parse()) {
+        Ok(Completion::Whole) => ExitCode::SUCCESS,
+        Ok(Completion::Partial) => ExitCode::from(1),
+        // Whoever read our output has seen enough.
+        Err(error)
+            if error
+                .downcast_ref::<io::Error>()
+                .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            say(format_args!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn run(arguments: Arguments) -> Result<Completion> {
+    let threads = arguments.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
+    match arguments.command {
+        Command::Price(arguments) => price::run(&arguments),
+        Command::Calibrate(arguments) => calibrate::run(&arguments),
+        Command::Plot(picture) => plot::run(&picture),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "knockout", &mut script);
+            io::stdout().write_all(&script)?;
+            Ok(Completion::Whole)
+        }
+    }
+}
+
+/// Writes a message for the user. If even that fails, there is nobody to tell.
+fn say(message: std::fmt::Arguments<'_>) {
+    let _ = writeln!(io::stderr(), "knockout: {}", output::printable(&message.to_string()));
+}

@@ -1,0 +1,94 @@
+//! `knockout plot`.
+
+mod orders;
+mod profile;
+mod smile;
+
+use std::io::Write;
+
+use anyhow::{Context, Result, anyhow};
+use knockout::{AnyModel, Trade};
+use knockout_book::{Row, describe_model};
+use knockout_chart::Panel;
+
+use crate::arguments::{Canvas, OneTrade, Picture};
+use crate::output::Sink;
+use crate::tables::{Opened, place};
+use crate::{Completion, calibrate, say};
+
+pub(crate) fn run(picture: &Picture) -> Result<Completion> {
+    match picture {
+        Picture::Profile { from, to, trade } => {
+            let row = find(trade)?;
+            draw(
+                &trade.canvas,
+                "Price and Greeks against the spot",
+                &describe(&row.trade),
+                &profile::panels(&row, *from, *to)?,
+            )?;
+        }
+        Picture::Orders(trade) => {
+            let row = find(trade)?;
+            draw(
+                &trade.canvas,
+                "The expansion's error against its order",
+                &describe(&row.trade),
+                &[orders::panel(&row.trade)?],
+            )?;
+        }
+        Picture::Smile { canvas, quotes } => {
+            let (_, fits) = calibrate::fit(quotes)?;
+            let completion = calibrate::report(&fits);
+            let models: Vec<String> =
+                fits.iter().flat_map(|row| &row.fit).map(|fit| describe_model(fit.model())).collect();
+            draw(
+                canvas,
+                "The fitted smile against the quotes",
+                if models.len() == 1 { &models } else { &[] },
+                &smile::panels(&fits)?,
+            )?;
+            return Ok(completion);
+        }
+    }
+    Ok(Completion::Whole)
+}
+
+fn draw(canvas: &Canvas, title: &str, details: &[String], panels: &[Panel]) -> Result<()> {
+    let titles = [&[canvas.title.as_deref().unwrap_or(title).to_owned()], details].concat();
+    let mut sink = Sink::new(canvas.output.as_deref())?;
+    sink.write_all(knockout_chart::svg(&titles, panels)?.as_bytes())?;
+    sink.finish()
+}
+
+/// The trade to draw.
+fn find(trade: &OneTrade) -> Result<Row> {
+    let (mut count, mut found) = (0, None);
+    Opened::book(&trade.book)?.for_each(|interpreter, record| {
+        count += 1;
+        if count == trade.row {
+            let describe =
+                |fault: &knockout_book::Fault| fault.describe(place(record), &interpreter.reader.header);
+            let row = interpreter.trade(record).map_err(|fault| anyhow!(describe(&fault)));
+            row.iter()
+                .flat_map(|row| &row.doubts)
+                .for_each(|doubt| say(format_args!("warning: {}", describe(doubt))));
+            found = Some(row);
+        }
+    })?;
+    found.with_context(|| format!("--row is {}, but the book has {count} trades", trade.row))?
+}
+
+/// A line on the contract and its market, and one on the model.
+fn describe(trade: &Trade<AnyModel>) -> [String; 2] {
+    let (contract, market) = (trade.contract(), trade.market());
+    let barrier = contract.barrier().map_or("no barrier".into(), |barrier| {
+        let levels: Vec<String> =
+            [barrier.lower(), barrier.upper()].into_iter().flatten().map(|level| level.to_string()).collect();
+        format!("knocks {} at {}", if barrier.knocks_in() { "in" } else { "out" }, levels.join(" and "))
+    });
+    let rates = format!("rate {:.2}%, dividend {:.2}%", 100.0 * market.rate(), 100.0 * market.dividend());
+    [
+        format!("{barrier}; {:.4} years; spot {}, {rates}", contract.expiry(), market.spot()),
+        describe_model(trade.model()),
+    ]
+}

@@ -1,0 +1,245 @@
+//! Opens a table as the command line describes it: a file, with flags for the columns that it lacks.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use anyhow::{Context, Result, ensure};
+use knockout_book::{
+    Cell, Cells, Column, DateOrder, DecimalMark, Fault, Header, Notation, Parameters, Place, Reader, Row,
+    Table,
+};
+use rayon::prelude::*;
+
+use crate::arguments::{Book, DayOrder, Decimal, Reading};
+use crate::input::{Batch, Kind, Record, Source};
+use crate::say;
+
+/// A table that is being read.
+pub(crate) struct Opened {
+    pub(crate) rows: Rows,
+    pub(crate) interpreter: Interpreter,
+}
+
+/// The part of a table that moves through the file.
+pub(crate) struct Rows {
+    name: String,
+    source: Source,
+    handed_out: u64,
+    /// The bytes read so far, and the size of the file if it has one.
+    position: Arc<AtomicU64>,
+    size: Option<u64>,
+}
+
+/// The part of a table that gives its rows a meaning.
+pub(crate) struct Interpreter {
+    pub(crate) reader: Reader,
+    /// Whether the rows are lines of text, which can be cut short.
+    is_text: bool,
+}
+
+impl Opened {
+    /// The book, or the one trade that the flags describe.
+    pub(crate) fn book(book: &Book) -> Result<Self> {
+        let (flags, reading) = (&book.columns.0, &book.reading);
+        let is_piped = |path: &Option<std::path::PathBuf>| path.as_deref() == Some(Path::new("-"));
+        ensure!(
+            !(is_piped(&book.path) && is_piped(&book.params)),
+            "the book and the parameters cannot both come from standard input"
+        );
+        let mut opened = match &book.path {
+            Some(path) => Self::file(path, Table::Book, reading, flags)?,
+            None => {
+                ensure!(
+                    !flags.is_empty(),
+                    "give a book, or describe one trade with flags; --help has examples"
+                );
+                let mut row = Batch::default();
+                flags.iter().for_each(|(_, value)| row.push(value, Kind::Text));
+                row.end_row(0, None);
+                let source =
+                    Source::held(flags.iter().map(|(column, _)| column.name().to_owned()).collect(), row);
+                Self::new(
+                    Rows {
+                        name: "the flags".into(),
+                        source,
+                        handed_out: 0,
+                        position: Arc::default(),
+                        size: None,
+                    },
+                    Table::Book,
+                    reading,
+                    &[],
+                )?
+            }
+        };
+        if let Some(path) = &book.params {
+            let plain =
+                Reading { as_of: reading.as_of.clone(), decimal: None, date_order: None, sheet: None };
+            let mut parameters = Parameters::default();
+            Self::file(path, Table::Parameters, &plain, &[])?.for_each(|interpreter, record| {
+                parameters.add(
+                    &interpreter.reader,
+                    interpreter.cells(record),
+                    place(record),
+                    record.flaw.cloned(),
+                );
+            })?;
+            opened.interpreter.reader.parameters = Some(parameters);
+        }
+        Ok(opened)
+    }
+
+    pub(crate) fn file(
+        path: &Path,
+        table: Table,
+        reading: &Reading,
+        flags: &[(Column, String)],
+    ) -> Result<Self> {
+        let is_piped = path == Path::new("-");
+        let name = if is_piped { "standard input".into() } else { path.display().to_string() };
+        let open = || {
+            let position = Arc::<AtomicU64>::default();
+            let (bytes, size): (Box<dyn Read + Send>, _) = if is_piped {
+                (Box::new(io::stdin()), None)
+            } else {
+                let file = File::open(path)?;
+                let size = file.metadata()?.len();
+                (Box::new(Counted(file, position.clone())), Some(size))
+            };
+            let source = Source::open(bytes, reading.sheet.as_deref(), table)?;
+            Self::new(
+                Rows { name: name.clone(), source, handed_out: 0, position, size },
+                table,
+                reading,
+                flags,
+            )
+        };
+        open().with_context(|| format!("cannot read {name}"))
+    }
+
+    pub(crate) fn new(
+        rows: Rows,
+        table: Table,
+        reading: &Reading,
+        flags: &[(Column, String)],
+    ) -> Result<Self> {
+        let decimal = reading
+            .decimal
+            .map(|mark| if matches!(mark, Decimal::Point) { DecimalMark::Point } else { DecimalMark::Comma });
+        let order = reading.date_order.map(|order| {
+            if matches!(order, DayOrder::Dmy) { DateOrder::DayFirst } else { DateOrder::MonthFirst }
+        });
+        let supplied: Vec<Column> = flags.iter().map(|flag| flag.0).collect();
+        let header = Header::new(rows.source.names.clone(), table, &supplied)?;
+        let mut reader = Reader::new(header, Notation::new(decimal, order, reading.as_of.as_deref())?);
+        if rows.source.delimiter() == Some(b';') {
+            reader.notation.expect_either_mark();
+        }
+        let flag_notation = Notation::new(None, order, reading.as_of.as_deref())?;
+        for (column, value) in flags {
+            let flag = column.name().replace('_', "-");
+            if reader.header.has(*column) {
+                say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name));
+                continue;
+            }
+            for doubt in reader
+                .supply(*column, Cell::text(value), flag_notation)
+                .with_context(|| format!("--{flag}"))?
+                .iter()
+                .filter(|doubt| doubt.column.is_some())
+            {
+                say(format_args!("warning: --{flag}: {doubt}"));
+            }
+        }
+        let mut interpreter = Interpreter { reader, is_text: rows.source.delimiter().is_some() };
+        rows.source.all_rows().into_iter().for_each(|all| interpreter.observe(all));
+        Ok(Self { rows, interpreter })
+    }
+
+    /// Visits every row in turn.
+    pub(crate) fn for_each(&mut self, mut visit: impl FnMut(&Interpreter, Record<'_>)) -> Result<()> {
+        loop {
+            let batch = self.rows.next_batch()?;
+            if batch.len() == 0 {
+                return Ok(());
+            }
+            self.interpreter.observe(&batch);
+            batch.records().for_each(|record| visit(&self.interpreter, record));
+        }
+    }
+}
+
+impl Rows {
+    pub(crate) fn next_batch(&mut self) -> Result<Batch> {
+        let batch = self.source.next_batch().with_context(|| format!("cannot read {}", self.name))?;
+        self.handed_out += batch.len() as u64;
+        Ok(batch)
+    }
+
+    /// The number of rows in all, as far as it can be told by now.
+    pub(crate) fn expected(&self) -> u64 {
+        let share = self.size.map_or(1.0, |size| self.position.load(Relaxed) as f64 / size as f64);
+        self.source
+            .all_rows()
+            .map_or((self.handed_out as f64 / share.clamp(1e-9, 1.0)) as u64, |all| all.len() as u64)
+    }
+}
+
+impl Interpreter {
+    /// Learns the table's notation from rows that are about to be read.
+    pub(crate) fn observe(&mut self, batch: &Batch) {
+        let reader = &self.reader;
+        let records = (0..batch.len()).into_par_iter().with_min_len(512).map(|index| batch.record(index));
+        let learn = |mut notation: Notation, record: Record<'_>| {
+            for &(column, index) in reader.header.known().iter().filter(|_| record.flaw.is_none()) {
+                if let (text, Kind::Text) = record.raw(index) {
+                    notation.observe(column, text);
+                }
+            }
+            notation
+        };
+        self.reader.notation =
+            records.fold(|| reader.notation, learn).reduce(|| reader.notation, Notation::merge);
+    }
+
+    #[inline]
+    pub(crate) fn cells<'a>(&self, record: Record<'a>) -> Cells<'a> {
+        self.reader.header.select(|index| record.cell(index))
+    }
+
+    pub(crate) fn trade(&self, record: Record<'_>) -> Result<Row, Fault> {
+        if let Some(flaw) = record.flaw {
+            return Err(flaw.clone());
+        }
+        let (mut row, header) = (self.reader.trade(self.cells(record))?, &self.reader.header);
+        // Leaving out empty cells at the end is common, but so is a file that was cut off.
+        if self.is_text && record.len() < header.names().len() {
+            let lacking = header.known().iter().find(|(column, index)| {
+                *index >= record.len() && matches!(column, Column::Dividend | Column::Quantity)
+            });
+            row.doubts.extend(lacking.map(|&(column, _)| Fault {
+                column: Some(column),
+                cause: "the row ends before this column, which took its default".into(),
+            }));
+        }
+        Ok(row)
+    }
+}
+
+pub(crate) fn place(record: Record<'_>) -> Place {
+    if record.line == 0 { Place::Only } else { Place::Line(record.line) }
+}
+
+/// A reader that counts its bytes.
+struct Counted(File, Arc<AtomicU64>);
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.0.read(buffer)?;
+        self.1.fetch_add(len as u64, Relaxed);
+        Ok(len)
+    }
+}
