@@ -1,0 +1,5 @@
+//! What the tests, the benchmarks and xtask have in common: case files and seeded random trades.
+
+pub mod cases;
+pub mod random;
+pub mod sweep;

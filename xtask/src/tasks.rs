@@ -1,0 +1,47 @@
+//! Development tasks: checks against references, sweeps, benchmarks and generated docs.
+
+mod check;
+mod reproduce;
+mod sweep;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Parser;
+
+/// Development tasks. Each fails if what it checks does not hold.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Print the paper's six tables beside computed values
+    Reproduce {
+        /// Run the paper's own 1,000,000 paths of 100,000 steps
+        #[arg(long)]
+        full: bool,
+    },
+    /// Compare a case file, or a folder of them, with its ref_ columns; FX smiles are fitted
+    Check {
+        /// The file or the folder
+        path: PathBuf,
+        /// Check Monte Carlo's default settings instead
+        #[arg(long)]
+        monte_carlo: bool,
+    },
+    /// Compare auto with a far tighter PDE, and with Monte Carlo, on seeded random trades
+    Sweep {
+        /// The trades in each of the three regimes
+        #[arg(long, default_value_t = 2000)]
+        trades: u64,
+        /// The seed of the first
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+    },
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Reproduce { full } => reproduce::run(full),
+        Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
+        Task::Sweep { trades, seed } => sweep::run(trades, seed),
+    }
+}
