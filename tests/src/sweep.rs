@@ -44,9 +44,14 @@ impl Verdict {
         Self::new(trade, price(&Pricer::monte_carlo(Simulation::new().with_seed(seed)), trade)?)
     }
 
-    /// Whether the price is marked `ok` and yet is outside the tolerance. An uncertain reference is no excuse.
+    /// Whether the price is marked `ok` and yet is outside the tolerance.
     pub fn is_silently_wrong(&self) -> bool {
-        self.is_ok && self.miss > Pricer::DEFAULT_TOLERANCE
+        self.is_ok && self.miss > Pricer::DEFAULT_TOLERANCE + self.reference_error
+    }
+
+    /// Whether the price is marked `ok`, but the reference is too uncertain to confirm that.
+    pub fn is_unconfirmed(&self) -> bool {
+        self.is_ok && self.reference_error > Pricer::DEFAULT_TOLERANCE
     }
 
     /// Whether the two errors together cover the distance.

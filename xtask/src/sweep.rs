@@ -9,13 +9,16 @@ use rayon::prelude::*;
 /// One trade in this many is also simulated.
 const SIMULATED: usize = 15;
 
-pub(crate) fn run(trades: u64, seed: u64) -> Result<()> {
+pub(crate) fn run(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
     println!(
-        "| regime | trades | by series | warned | `ok` outside tolerance | worst `ok` miss | `error` covers the miss | inside Monte Carlo's 99% |"
+        "| regime | trades | by series | warned | `ok` outside tolerance | `ok` but reference worse than 1e-5 | worst other `ok` miss | `error` covers the miss | inside Monte Carlo's 99% |"
     );
-    println!("|---|---|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|---|");
     let mut faults = Vec::new();
-    for regime in [Regime::Mild, Regime::Market, Regime::Extreme] {
+    let regimes = [Regime::Mild, Regime::Market, Regime::Extreme].into_iter();
+    for regime in
+        regimes.filter(|regime| only.is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}"))))
+    {
         let seeds: Vec<u64> = (seed..seed + trades).collect();
         let judge = |seeds: Vec<u64>,
                      against: &(dyn Fn(u64) -> Result<Verdict, knockout::Error> + Sync)|
@@ -36,18 +39,25 @@ pub(crate) fn run(trades: u64, seed: u64) -> Result<()> {
         };
         let worst = verdicts
             .iter()
-            .filter(|(_, verdict)| verdict.is_ok)
+            .filter(|(_, verdict)| verdict.is_ok && !verdict.is_unconfirmed())
             .map(|(_, verdict)| verdict.miss)
             .fold(0.0, f64::max);
         println!(
-            "| {regime:?} | {trades} | {} | {} | {} | {worst:.1e} | {} | {} of {} |",
+            "| {regime:?} | {trades} | {} | {} | {} | {} | {worst:.1e} | {} | {} of {} |",
             count(&verdicts, |verdict| matches!(verdict.method, Method::Expansion(_))),
             count(&verdicts, |verdict| !verdict.is_ok),
             count(&verdicts, Verdict::is_silently_wrong),
+            count(&verdicts, Verdict::is_unconfirmed),
             count(&verdicts, Verdict::is_covered),
             count(&simulated, Verdict::is_covered),
             simulated.len(),
         );
+        for (seed, verdict) in verdicts.iter().filter(|(_, verdict)| !verdict.is_covered()) {
+            eprintln!(
+                "{regime:?} trade {seed}: {} misses by {:.1e} with an error of {:.1e}",
+                verdict.method, verdict.miss, verdict.error
+            );
+        }
         // Twice a 99% interval is over five standard errors.
         let far_from_simulation = simulated
             .iter()

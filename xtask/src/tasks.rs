@@ -35,6 +35,9 @@ enum Task {
         /// The seed of the first
         #[arg(long, default_value_t = 0)]
         seed: u64,
+        /// Sweep just this regime
+        #[arg(long, value_parser = ["mild", "market", "extreme"])]
+        regime: Option<String>,
     },
 }
 
@@ -42,6 +45,6 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
-        Task::Sweep { trades, seed } => sweep::run(trades, seed),
+        Task::Sweep { trades, seed, regime } => sweep::run(trades, seed, regime.as_deref()),
     }
 }

@@ -73,12 +73,9 @@ impl Outlook {
         // Signs turn slowly at high orders, so a pair can be small by chance, but not smaller than the one
         // before it allows.
         let order = terms.len() - 1;
-        let least_ratio = if order < TRUSTED_ORDER {
-            0.0
-        } else {
-            (0.7 * self.strength * self.strength * order as f64).min(1.0)
-        };
-        2.0 * pair(0).max(least_ratio * pair(2))
+        let least_ratio =
+            1.1 * self.strength * self.strength * (order + 1).saturating_sub(TRUSTED_ORDER) as f64;
+        2.0 * pair(0).max(least_ratio.min(1.0) * pair(2))
     }
 
     /// Whether delta, gamma and vega have converged to 1%, or to `tolerance` over their natural scales.

@@ -27,7 +27,7 @@ pub(crate) struct Mesh {
 impl Mesh {
     /// A mesh whose elements are `density` times smaller than those of the coarsest one.
     pub(crate) fn new(domain: &Domain<'_>, scales: Scales, degree: usize, density: f64) -> Self {
-        let features = features(domain, scales, density);
+        let features = features(domain, scales, degree, density);
         let widest = 0.5 * (domain.ends[1] - domain.ends[0]) / density;
         let size = |x: f64| {
             let wanted = features.iter().map(|f| f.size + f.growth * (f.from - x).max(x - f.to).max(0.0));
@@ -100,7 +100,7 @@ impl Mesh {
 }
 
 /// The factors here minimise error for a given cost over random trades at market parameters.
-fn features(domain: &Domain<'_>, scales: Scales, density: f64) -> Vec<Feature> {
+fn features(domain: &Domain<'_>, scales: Scales, degree: usize, density: f64) -> Vec<Feature> {
     let problem = domain.problem;
     // However large the variance, payoffs vary like eˣ.
     let (typical, calm) = (scales.typical.min(1.0), scales.calm.min(1.0));
@@ -121,7 +121,10 @@ fn features(domain: &Domain<'_>, scales: Scales, density: f64) -> Vec<Feature> {
         // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
         let layer = if side * drift < 0.0 { scales.calm * scales.calm / drift.abs() } else { f64::INFINITY };
         let fresh = calm / f64::from(problem.monitoring.unwrap_or(1)).sqrt();
-        let size = (0.5 * fresh).min(layer.max(1e-4 * calm)) / density.powi(3);
+        // Where the volatility can vanish, the solution is singular on the barrier, and a higher degree alone
+        // gains little. So every finer grid also comes closer.
+        let closer = (0.25 * degree as f64).powi(3) * density * density;
+        let size = (0.55 * fresh).min(layer.max(1e-4 * calm)) / closer;
         features.push(Feature { from: level, to: level, size, growth: 1.2 / density.sqrt() });
     }
     features
