@@ -42,6 +42,11 @@ fn recognise(name: &str, table: Table) -> Option<(Column, bool)> {
 }
 
 impl Header {
+    /// The column that `name` spells.
+    pub fn recognise(name: &str, table: Table) -> Option<Column> {
+        recognise(name, table).map(|(column, _)| column)
+    }
+
     /// How much a row looks like a header: the number of its cells that name a column.
     pub fn score<'a>(names: impl Iterator<Item = &'a str>, table: Table) -> usize {
         names.filter_map(|name| recognise(name, table)).map(|(_, vague)| if vague { 1 } else { 2 }).sum()

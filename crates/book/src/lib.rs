@@ -32,6 +32,6 @@ pub use notation::Notation;
 pub use number::{DecimalMark, looks_like_number};
 pub use parameters::Parameters;
 pub use quotes::QuoteRow;
-pub use results::{GREEK_COLUMNS, Outcome, RESULT_COLUMNS, Value, price_rows};
+pub use results::{BATCH_ROWS, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, Value, price_rows};
 pub use settings::Settings;
 pub use trade::Row;

@@ -11,6 +11,9 @@ pub const RESULT_COLUMNS: [&str; 4] = ["price", "error", "method", "status"];
 /// The columns that follow them if Greeks are asked for.
 pub const GREEK_COLUMNS: [&str; 6] = ["delta", "gamma", "vega", "vanna", "volga", "time_decay"];
 
+/// The rows that front ends price together. Only rows of one batch share work.
+pub const BATCH_ROWS: usize = 8192;
+
 /// A cell that is written.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {

@@ -54,6 +54,23 @@ impl Reader {
         }
         Ok(Row { trade: Trade::new(model, contract, market), quantity, doubts: fields.doubts })
     }
+
+    /// The kind of trade in a row, such as `up-out call at 100`, for a label.
+    pub fn trade_name(&self, cells: Cells<'_>) -> Result<String, Fault> {
+        let mut fields = Fields::new(self, cells);
+        let barrier = fields.word(Column::Barrier, BARRIERS)?.filter(|&kind| kind != BarrierKind::Absent);
+        let (payoff, mut name) = (fields.required_word(Column::Payoff, PAYOFFS)?, String::new());
+        name.extend(barrier.into_iter().flat_map(|kind| [words::spelling(BARRIERS, kind), " "]));
+        name.push_str(if payoff == PayoffKind::Nothing {
+            "rebate"
+        } else {
+            words::spelling(PAYOFFS, payoff)
+        });
+        let strike = fields
+            .number(Column::Strike)?
+            .filter(|_| !matches!(payoff, PayoffKind::Cash | PayoffKind::Nothing));
+        Ok(strike.map_or(name.clone(), |strike| format!("{name} at {strike}")))
+    }
 }
 
 impl Fields<'_> {

@@ -4,10 +4,10 @@
 //! quote that does not close properly costs its own line and no other.
 
 use anyhow::{Result, bail};
-use knockout_book::{Fault, Header, Table};
+use knockout_book::{BATCH_ROWS, Fault, Header, Table};
 
 use super::batch::{Batch, Kind};
-use super::limits::{BATCH_BYTES, BATCH_ROWS, HEADER_LINES, MAX_CELL_LINES, MAX_COLUMNS, MAX_LINE};
+use super::limits::{BATCH_BYTES, HEADER_LINES, MAX_CELL_LINES, MAX_COLUMNS, MAX_LINE};
 use super::lines::{Line, Lines, too_long};
 use super::no_header;
 

@@ -17,6 +17,5 @@ pub(super) const MAX_WHOLE_FILE: usize = 512 * MIB;
 pub(super) const MAX_CELLS: usize = 50_000_000;
 pub(super) const MAX_JSON_DEPTH: usize = 64;
 
-/// The rows and the bytes that are priced together.
-pub(super) const BATCH_ROWS: usize = 8192;
+/// A batch of very long rows ends early, at this size.
 pub(super) const BATCH_BYTES: usize = 4 * MIB;

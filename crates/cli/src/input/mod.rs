@@ -10,11 +10,11 @@ mod workbook;
 use std::io::{Cursor, Read};
 
 use anyhow::{Result, anyhow, bail, ensure};
-use knockout_book::{Cell, Column, Table};
+use knockout_book::{BATCH_ROWS, Cell, Column, Table};
 
 pub(crate) use self::batch::{Batch, Kind, Record};
 use self::delimited::Delimited;
-use self::limits::{BATCH_ROWS, MAX_COLUMNS, MAX_WHOLE_FILE, MIB};
+use self::limits::{MAX_COLUMNS, MAX_WHOLE_FILE, MIB};
 use self::lines::{Bytes, Lines};
 
 /// The rows of a file.

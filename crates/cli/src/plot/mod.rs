@@ -7,7 +7,6 @@ mod smile;
 use std::io::Write;
 
 use anyhow::{Context, Result, anyhow};
-use knockout::{AnyModel, Trade};
 use knockout_book::{Row, describe_model};
 use knockout_chart::Panel;
 
@@ -19,20 +18,20 @@ use crate::{Completion, calibrate, say};
 pub(crate) fn run(picture: &Picture) -> Result<Completion> {
     match picture {
         Picture::Profile { from, to, trade } => {
-            let row = find(trade)?;
+            let (row, details) = find(trade)?;
             draw(
                 &trade.canvas,
                 "Price and Greeks against the spot",
-                &describe(&row.trade),
+                &details,
                 &profile::panels(&row, *from, *to)?,
             )?;
         }
         Picture::Orders(trade) => {
-            let row = find(trade)?;
+            let (row, details) = find(trade)?;
             draw(
                 &trade.canvas,
                 "The expansion's error against its order",
-                &describe(&row.trade),
+                &details,
                 &[orders::panel(&row.trade)?],
             )?;
         }
@@ -60,8 +59,8 @@ fn draw(canvas: &Canvas, title: &str, details: &[String], panels: &[Panel]) -> R
     sink.finish()
 }
 
-/// The trade to draw.
-fn find(trade: &OneTrade) -> Result<Row> {
+/// The trade to draw, and its description.
+fn find(trade: &OneTrade) -> Result<(Row, [String; 2])> {
     let (mut count, mut found) = (0, None);
     Opened::book(&trade.book)?.for_each(|interpreter, record| {
         count += 1;
@@ -72,23 +71,24 @@ fn find(trade: &OneTrade) -> Result<Row> {
             row.iter()
                 .flat_map(|row| &row.doubts)
                 .for_each(|doubt| say(format_args!("warning: {}", describe(doubt))));
-            found = Some(row);
+            let name = interpreter.reader.trade_name(interpreter.cells(record)).unwrap_or_default();
+            found = Some(row.map(|row| (row.clone(), details(&name, &row))));
         }
     })?;
     found.with_context(|| format!("--row is {}, but the book has {count} trades", trade.row))?
 }
 
 /// A line on the contract and its market, and one on the model.
-fn describe(trade: &Trade<AnyModel>) -> [String; 2] {
-    let (contract, market) = (trade.contract(), trade.market());
-    let barrier = contract.barrier().map_or("no barrier".into(), |barrier| {
-        let levels: Vec<String> =
-            [barrier.lower(), barrier.upper()].into_iter().flatten().map(|level| level.to_string()).collect();
-        format!("knocks {} at {}", if barrier.knocks_in() { "in" } else { "out" }, levels.join(" and "))
-    });
-    let rates = format!("rate {:.2}%, dividend {:.2}%", 100.0 * market.rate(), 100.0 * market.dividend());
-    [
-        format!("{barrier}; {:.4} years; spot {}, {rates}", contract.expiry(), market.spot()),
-        describe_model(trade.model()),
-    ]
+fn details(name: &str, row: &Row) -> [String; 2] {
+    let (contract, market) = (row.trade.contract(), row.trade.market());
+    let levels = contract
+        .barrier()
+        .into_iter()
+        .flat_map(|barrier| [("lower", barrier.lower()), ("upper", barrier.upper())]);
+    let mut facts: Vec<String> =
+        levels.filter_map(|(side, level)| Some(format!("{side} {}", level?))).collect();
+    facts.push(format!("expiry {}, spot {}", (1e4 * contract.expiry()).round() / 1e4, market.spot()));
+    facts.push(format!("rate {:.2}%, dividend {:.2}%", 100.0 * market.rate(), 100.0 * market.dividend()));
+    facts.extend((row.quantity != 1.0).then(|| format!("quantity {}", row.quantity)));
+    [format!("{name}: {}", facts.join(", ")), describe_model(row.trade.model())]
 }

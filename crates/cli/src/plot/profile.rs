@@ -8,7 +8,7 @@ use knockout_chart::{Curve, Panel, Stroke};
 
 use crate::say;
 
-const POINTS: usize = 160;
+const POINTS: usize = 72;
 
 type Reading = fn(&Price) -> Option<f64>;
 
