@@ -1,5 +1,6 @@
 //! What the tests, the benchmarks and xtask have in common: case files and seeded random trades.
 
 pub mod cases;
+pub mod quotes;
 pub mod random;
 pub mod sweep;

@@ -35,7 +35,7 @@ impl Contour {
         max_nodes: usize,
     ) -> Option<Self> {
         // Each order puts a higher polynomial in front of the Gaussian.
-        let exponent = decay + 0.7 * order as f64;
+        let exponent = decay + 0.7 * order as f64 + order.saturating_sub(8) as f64;
         let mu = operator.drift.abs();
         let interest = if problem.rebate == 0.0 { 0.0 } else { problem.rate };
         // The poles are at s = 0, at s = (r − q)T and, with a rebate, at s = rT.

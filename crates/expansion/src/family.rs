@@ -48,19 +48,18 @@ impl Family {
         }))
     }
 
-    /// Adds the legs' terms to `terms` and returns their numerical error and the work, if the tables
-    /// cover them.
-    pub(crate) fn add_terms(&self, reduction: &Reduction, terms: &mut [Jet]) -> Option<(f64, u64)> {
+    /// Adds the legs' terms to `terms` and returns their numerical error, if the tables cover them.
+    pub(crate) fn add_terms(&self, reduction: &Reduction, terms: &mut [Jet]) -> Option<f64> {
         let is_covered = |problem: &Problem| problem.lower().is_infinite() || problem.upper().is_infinite();
         if terms.len() > ORDER + 1 || !reduction.legs.iter().all(|leg| is_covered(&leg.problem)) {
             return None;
         }
-        let (mut error, mut work) = (0.0, 0);
+        let mut error = 0.0;
         for leg in &reduction.legs {
-            work += dispatch(Evaluate { family: self, problem: &leg.problem, sign: leg.sign, terms });
+            dispatch(Evaluate { family: self, problem: &leg.problem, sign: leg.sign, terms });
             error += self.contour.relative_error * leg.problem.magnitude();
         }
-        Some((error, work))
+        Some(error)
     }
 
     #[inline(always)]
@@ -192,15 +191,14 @@ struct Evaluate<'a> {
 }
 
 impl Kernel for Evaluate<'_> {
-    /// The coefficients that were read.
-    type Output = u64;
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes>(self, zero: L) -> u64 {
+    fn run<L: Lanes>(self, zero: L) {
         let Self { family, problem, sign, terms } = self;
         let (order, (kink_size, size)) = (terms.len() - 1, family.sizes());
         let barrier = problem.barriers().into_iter().flatten().next();
-        let (nothing, mut work) = (Complex::real(zero), 0);
+        let nothing = Complex::real(zero);
         let batches = L::view(&family.tables).as_chunks::<2>().0.chunks_exact(size);
         for (first, tables) in (0..).step_by(L::WIDTH).zip(batches) {
             let nodes = family.nodes(zero, first, problem);
@@ -221,7 +219,6 @@ impl Kernel for Evaluate<'_> {
                     for (n, echo) in echoes[..=order].iter_mut().enumerate().skip(m) {
                         let at = ((usize::from(back.leftward) * (ORDER + 1) + m) * (ORDER + 1) + n) * LEN;
                         *echo = back.attenuation * back.polynomial(&answers[at..], 1, 2 * n + 1 - m);
-                        work += 2 * n + 1 - m;
                     }
                 }
                 for n in 0..=order {
@@ -245,7 +242,6 @@ impl Kernel for Evaluate<'_> {
                         for n in cell.n + cell.m..=order {
                             sums[n] = echoes[cell.m][n - cell.n].mul_add(excess, sums[n]);
                         }
-                        work += 2 * cell.len;
                     }
                 }
             }
@@ -253,6 +249,5 @@ impl Kernel for Evaluate<'_> {
                 term.space.value += sign * (nodes.weight * sum).re.sum();
             }
         }
-        (work * L::WIDTH) as u64
     }
 }

@@ -161,10 +161,10 @@ impl Expansion {
         let mut expansion =
             Self { terms: [Jet::default(); MAX_ORDER + 1], order, error: 0.0, greeks_settled: true, work: 0 };
         let family = options.family.filter(|_| !options.greeks);
-        if let Some(done) =
+        if let Some(error) =
             family.and_then(|family| family.add_terms(reduction, &mut expansion.terms[..=order]))
         {
-            (expansion.error, expansion.work) = done;
+            expansion.error = error;
         } else if let Some(leg) = reduction.legs.first() {
             let mut workspace = WORKSPACE.take().unwrap_or_default();
             let degree = if options.greeks { order + 2 } else { order };
