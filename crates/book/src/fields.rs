@@ -17,6 +17,8 @@ pub struct Reader {
     pub parameters: Option<Parameters>,
     /// Values for columns that the table lacks.
     defaults: Vec<(Column, Supplied)>,
+    /// Doubts about the header and those values, which hold for every row.
+    doubts: Vec<Fault>,
 }
 
 /// A default, already read, so that it does not depend on the table's notation.
@@ -29,11 +31,12 @@ enum Supplied {
 impl Reader {
     /// A reader without defaults and parameters.
     pub fn new(header: Header, notation: Notation) -> Self {
-        Self { header, notation, parameters: None, defaults: Vec::new() }
+        let doubts = header.doubts().iter().map(Fault::of_row).collect();
+        Self { header, notation, parameters: None, defaults: Vec::new(), doubts }
     }
 
     /// Gives every row `cell` in `column`, which the table lacks. It is read in the notation `given`.
-    pub fn supply(&mut self, column: Column, cell: Cell<'_>, given: Notation) -> Result<Vec<Fault>, Fault> {
+    pub fn supply(&mut self, column: Column, cell: Cell<'_>, given: Notation) -> Result<(), Fault> {
         let (mut cells, reader) = (Cells::default(), Self::new(self.header.clone(), given));
         cells[column] = cell;
         let mut fields = Fields::new(&reader, cells);
@@ -46,7 +49,8 @@ impl Reader {
             Content::Amount | Content::Ratio => fields.number(column)?.map(Supplied::Number),
         };
         self.defaults.extend(value.map(|value| (column, value)));
-        Ok(fields.doubts)
+        self.doubts.extend(fields.doubts.into_iter().filter(|doubt| doubt.column.is_some()));
+        Ok(())
     }
 
     /// Refuses a book that lacks a column which every row needs.
@@ -92,7 +96,7 @@ impl<'a> Fields<'a> {
                 Supplied::Word(word) => Cell::Text(word),
             };
         }
-        Self { reader, cells, doubts: reader.header.doubts().iter().map(Fault::of_row).collect() }
+        Self { reader, cells, doubts: reader.doubts.clone() }
     }
 
     #[inline]

@@ -145,14 +145,7 @@ impl Opened {
                 say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name));
                 continue;
             }
-            for doubt in reader
-                .supply(*column, Cell::text(value), flag_notation)
-                .with_context(|| format!("--{flag}"))?
-                .iter()
-                .filter(|doubt| doubt.column.is_some())
-            {
-                say(format_args!("warning: --{flag}: {doubt}"));
-            }
+            reader.supply(*column, Cell::text(value), flag_notation).with_context(|| format!("--{flag}"))?;
         }
         let mut interpreter = Interpreter { reader, is_text: rows.source.delimiter().is_some() };
         rows.source.all_rows().into_iter().for_each(|all| interpreter.observe(all));

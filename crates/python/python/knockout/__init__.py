@@ -1,0 +1,7 @@
+"""Barrier options under stochastic volatility. Every price comes with an estimate of its error."""
+
+from ._calibration import calibrate
+from ._native import __version__
+from ._pricing import Prices, PriceWarning, price, price_book, series
+
+__all__ = ["PriceWarning", "Prices", "__version__", "calibrate", "price", "price_book", "series"]

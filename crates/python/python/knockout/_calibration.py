@@ -1,0 +1,54 @@
+"""Fits of a model to quotes."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, cast
+
+import numpy as np
+
+from . import _native
+from ._pricing import Frame, count, warn_of
+from ._tables import Date, from_frame, like
+
+
+def calibrate(
+    quotes: Frame,
+    model: Literal["sabr", "heston"],
+    *,
+    per_expiry: bool = False,
+    fix: Mapping[str, float] | None = None,
+    misses: bool = False,
+    threads: int | None = None,
+    as_of: Date | None = None,
+    **fill: Any,
+) -> Frame:
+    """Fits a model to a pandas or Polars frame of quotes, or a dict of columns, as `knockout calibrate` does.
+
+    Args:
+        quotes: `spot`, `expiry`, `rate`, `dividend`, an optional `smile` that groups rows, and either
+            `strike` and `vol` or FX quotes.
+        model: The model to fit.
+        per_expiry: Fits each expiry on its own.
+        fix: Parameters to hold, such as `{"beta": 0.5}`.
+        misses: Returns each quote beside its fitted value, instead of the parameters.
+        threads: The threads to use. The default is all cores.
+        as_of: Today's date, for expiries that are dates.
+        **fill: Values for columns that `quotes` lacks.
+
+    Returns:
+        A frame of the same kind with one row a fit, which `price` and `price_book` take as `params`.
+
+    Raises:
+        ValueError: If the options or the frame as a whole are unusable.
+
+    Warns:
+        PriceWarning: If a fit failed or carries a warning; its `status` says why.
+    """
+    fixed = [(name.removesuffix("_"), value) for name, value in (fix or {}).items()]
+    fits, by_quote = _native.calibrate(
+        from_frame(quotes, fill, as_of), model, fixed, per_expiry, count("threads", threads)
+    )
+    warn_of([str(row[fits[0].index("status")]) for row in fits[1]])
+    names, rows = by_quote if misses else fits
+    columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    kinds = {name: object if any(isinstance(cell, str) for cell in cells) else float for name, cells in columns.items()}
+    return cast(Frame, like(quotes, {name: np.array(cells, dtype=kinds[name]) for name, cells in columns.items()}))

@@ -1,0 +1,199 @@
+//! The native half of the Python package: columns in, columns out. `python/knockout` is the other half.
+
+mod table;
+mod worker;
+
+use std::collections::HashMap;
+
+use knockout::{Progress, Series};
+use knockout_book::{
+    Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, price_rows,
+};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use rayon::prelude::*;
+
+use crate::table::Input;
+use crate::worker::interruptible;
+
+/// The rows that are priced together: as many as on the command line, so that both share the same work.
+const BATCH: usize = knockout_book::BATCH_ROWS;
+
+fn refuse(cause: impl ToString) -> PyErr {
+    PyValueError::new_err(cause.to_string())
+}
+
+/// The options of pricing, with counts as Python gives them.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Options {
+    method: Option<String>,
+    order: Option<usize>,
+    tol: Option<f64>,
+    greeks: bool,
+    paths: Option<u64>,
+    steps: Option<u32>,
+    seed: Option<u64>,
+    independent: bool,
+    threads: Option<usize>,
+}
+
+/// A column of texts that mostly repeat, as indices into a list of the distinct ones.
+#[derive(Default)]
+struct Labels {
+    codes: Vec<usize>,
+    texts: Vec<String>,
+    positions: HashMap<String, usize>,
+}
+
+impl Labels {
+    fn push(&mut self, text: &str) {
+        let code = self.positions.get(text).copied().unwrap_or_else(|| {
+            self.texts.push(text.to_owned());
+            self.positions.insert(text.to_owned(), self.texts.len() - 1);
+            self.texts.len() - 1
+        });
+        self.codes.push(code);
+    }
+
+    fn repeat(&mut self) {
+        self.codes.extend(self.codes.last().copied());
+    }
+}
+
+type Numbers<'py> = Vec<(&'static str, Bound<'py, PyArray1<f64>>)>;
+type Kept = Vec<(usize, String)>;
+type Coded<'py> = (Bound<'py, PyArray1<usize>>, Vec<String>);
+
+/// Prices a book. Returns the numeric columns, then method and status, then the input's columns to keep.
+#[pyfunction]
+fn price<'py>(
+    py: Python<'py>,
+    book: Input<'py>,
+    params: Option<Input<'py>>,
+    options: Options,
+) -> PyResult<(Numbers<'py>, [Coded<'py>; 2], Kept)> {
+    let Options { method, order, tol, greeks, paths, steps, seed, independent, threads } = options;
+    let settings = Settings { method, order, tolerance: tol, greeks, paths, steps, seed, independent };
+    let (progress, book) = (Progress::new(), book.open_book(params.as_ref())?);
+    let pricer = settings.pricer().map_err(refuse)?.with_progress(progress.clone());
+    let names: Vec<&str> =
+        ["price", "error"].into_iter().chain(GREEK_COLUMNS.into_iter().filter(|_| greeks)).collect();
+
+    let (numbers, labels) = interruptible(py, threads, &progress, |is_cancelled| {
+        let mut numbers: Vec<Vec<f64>> = names.iter().map(|_| Vec::with_capacity(book.rows)).collect();
+        let (mut methods, mut statuses) = (Labels::default(), Labels::default());
+        let mut collect = |first: usize, outcomes: Vec<Outcome>| {
+            for (index, column) in numbers.iter_mut().enumerate() {
+                column.extend(outcomes.iter().map(|outcome| outcome.numbers[index]));
+            }
+            let mut previous = None;
+            for (outcome, row) in outcomes.iter().zip(first..) {
+                let kind = outcome.faults.is_empty().then_some((outcome.method, outcome.warning));
+                if kind.is_some() && kind == previous {
+                    methods.repeat();
+                    statuses.repeat();
+                } else {
+                    methods.push(&outcome.method.map(|method| method.to_string()).unwrap_or_default());
+                    statuses.push(&outcome.status(book.place(row), &book.reader.header));
+                }
+                previous = kind;
+            }
+        };
+        let price_batch = |first: usize| {
+            let rows = (first..book.rows.min(first + BATCH)).into_par_iter().with_min_len(64);
+            price_rows(&pricer, rows.map(|row| book.reader.trade(book.cells(row))).collect())
+        };
+        // Several batches at a time keep the threads busy through each other's serial parts.
+        let firsts: Vec<usize> = (0..book.rows).step_by(BATCH).collect();
+        for firsts in firsts.chunks(4 * rayon::current_num_threads()).take_while(|_| !is_cancelled()) {
+            let batches: Vec<Vec<Outcome>> = firsts.par_iter().map(|&first| price_batch(first)).collect();
+            firsts.iter().zip(batches).for_each(|(&first, outcomes)| collect(first, outcomes));
+        }
+        (numbers, [methods, statuses])
+    })?;
+    let numbers =
+        names.into_iter().zip(numbers).map(|(name, column)| (name, column.into_pyarray(py))).collect();
+    Ok((
+        numbers,
+        labels.map(|labels| (labels.codes.into_pyarray(py), labels.texts)),
+        book.reader.header.kept(),
+    ))
+}
+
+/// The terms of each row's series, row after row, and the doubts about the rows.
+#[pyfunction]
+fn series<'py>(
+    py: Python<'py>,
+    book: Input<'py>,
+    order: usize,
+    threads: Option<usize>,
+) -> PyResult<(Bound<'py, PyArray1<f64>>, Option<String>)> {
+    let book = book.open_book(None)?;
+    let rows = interruptible(py, threads, &Progress::new(), |is_cancelled| {
+        let terms = |index: usize| {
+            let describe = |fault: &Fault| fault.describe(book.place(index), &book.reader.header);
+            let row = book.reader.trade(book.cells(index)).map_err(|fault| describe(&fault))?;
+            let series = Series::new(row.trade.model(), row.trade.contract(), row.trade.market(), order)
+                .map_err(|error| describe(&error.into()))?;
+            Ok((
+                series.terms().iter().map(|term| term * row.quantity).collect(),
+                row.doubts.first().map(describe),
+            ))
+        };
+        (0..book.rows)
+            .into_par_iter()
+            .filter(|_| !is_cancelled())
+            .map(terms)
+            .collect::<Vec<Result<(Vec<f64>, Option<String>), String>>>()
+    })?;
+    let (terms, doubts): (Vec<Vec<f64>>, Vec<Option<String>>) =
+        rows.into_iter().collect::<Result<_, _>>().map_err(refuse)?;
+    Ok((terms.concat().into_pyarray(py), doubts.into_iter().flatten().next()))
+}
+
+type Rows<'py> = (Vec<&'static str>, Vec<Vec<Bound<'py, PyAny>>>);
+
+/// Fits quotes. Returns the names and the rows of the fits, and of the misses.
+#[pyfunction]
+fn calibrate<'py>(
+    py: Python<'py>,
+    quotes: Input<'py>,
+    model: &str,
+    fix: Vec<(String, f64)>,
+    per_expiry: bool,
+    threads: Option<usize>,
+) -> PyResult<[Rows<'py>; 2]> {
+    let (progress, quotes) = (Progress::new(), quotes.open(Table::Quotes)?);
+    let fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
+    if quotes.rows == 0 {
+        return Err(refuse("there are no quotes to fit"));
+    }
+    let fits = interruptible(py, threads, &progress, |_| {
+        fitting.run(
+            (0..quotes.rows)
+                .map(|row| quotes.reader.quotes(quotes.cells(row), quotes.place(row), None))
+                .collect(),
+        )
+    })?;
+    let object = |value: Value| match value {
+        Value::Empty => py.None().into_bound(py),
+        Value::Number(number) => pyo3::types::PyFloat::new(py, number).into_any(),
+        Value::Text(text) => pyo3::types::PyString::new(py, &text).into_any(),
+    };
+    let objects = |row: Vec<Value>| row.into_iter().map(object).collect();
+    let misses = fits.iter().flat_map(|fit| fit.misses()).map(objects).collect();
+    Ok([
+        (fitting.columns(), fits.iter().map(|fit| objects(fitting.cells(fit))).collect()),
+        (MISS_COLUMNS.to_vec(), misses),
+    ])
+}
+
+#[pymodule]
+fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(price, module)?)?;
+    module.add_function(wrap_pyfunction!(series, module)?)?;
+    module.add_function(wrap_pyfunction!(calibrate, module)?)
+}

@@ -1,0 +1,162 @@
+//! Columns from Python as rows of cells.
+
+use knockout_book::{Cell, Cells, Column, Header, Notation, Parameters, Place, Reader, Table};
+use numpy::PyReadonlyArray1;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyList, PyString};
+
+use crate::refuse;
+
+/// A column: floats, or a list of anything. One of length 1 holds for every row.
+#[derive(FromPyObject)]
+enum Given<'py> {
+    Floats(PyReadonlyArray1<'py, f64>),
+    Objects(Bound<'py, PyList>),
+}
+
+/// A table as `_tables.py` hands it over.
+#[derive(FromPyObject)]
+pub(crate) struct Input<'py> {
+    names: Vec<String>,
+    /// Gives the column at a position. It is asked only for those that are read.
+    column: Bound<'py, PyAny>,
+    /// The number of rows, or `None` for one trade given as scalars.
+    rows: Option<usize>,
+    /// Whether the names are keywords, which must all be known.
+    keywords: bool,
+    /// Whether NaN marks an empty cell, as in pandas.
+    nan_is_empty: bool,
+    /// Values for columns that the table lacks.
+    fill: Vec<(String, Bound<'py, PyAny>)>,
+    as_of: Option<String>,
+}
+
+enum Owned {
+    Empty,
+    Number(f64),
+    Text(String),
+}
+
+impl Owned {
+    fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
+        if object.is_none() {
+            return Ok(Self::Empty);
+        }
+        if !object.is_instance_of::<PyString>()
+            && !object.is_instance_of::<PyBool>()
+            && let Ok(number) = object.extract()
+        {
+            return Ok(Self::Number(number));
+        }
+        // Dates print as ISO dates, and the missing values of pandas as these two words.
+        let text = object.str()?.to_string_lossy().into_owned();
+        Ok(if matches!(text.as_str(), "<NA>" | "NaT") { Self::Empty } else { Self::Text(text) })
+    }
+
+    fn cell(&self) -> Cell<'_> {
+        match self {
+            Self::Empty => Cell::Empty,
+            Self::Number(number) => Cell::Number(*number),
+            Self::Text(text) => Cell::text(text),
+        }
+    }
+}
+
+/// A column that Python can no longer change.
+enum Held {
+    Floats(Vec<f64>),
+    Objects(Vec<Owned>),
+}
+
+/// A table that can be read without the interpreter.
+pub(crate) struct Opened {
+    pub(crate) reader: Reader,
+    pub(crate) rows: usize,
+    columns: Vec<(Column, Held)>,
+    is_scalar: bool,
+    nan_is_empty: bool,
+}
+
+impl Input<'_> {
+    pub(crate) fn open(&self, table: Table) -> PyResult<Opened> {
+        let unknown = |name: &str| {
+            let known: Vec<&str> = Column::of(table).map(Column::name).collect();
+            PyTypeError::new_err(format!("unexpected keyword '{name}'; the columns are {}", known.join(", ")))
+        };
+        let known = |name: &String| Header::recognise(name, table).ok_or_else(|| unknown(name));
+        self.names.iter().filter(|_| self.keywords).try_for_each(|name| known(name).map(drop))?;
+        let supplied = self.fill.iter().map(|(name, _)| known(name)).collect::<PyResult<Vec<Column>>>()?;
+
+        let notation = Notation::new(None, None, self.as_of.as_deref()).map_err(refuse)?;
+        let mut reader =
+            Reader::new(Header::new(self.names.clone(), table, &supplied).map_err(refuse)?, notation);
+        for (&column, (name, value)) in supplied.iter().zip(&self.fill) {
+            if reader.header.has(column) {
+                return Err(refuse(format!("{name} is given as a keyword, but the table has that column")));
+            }
+            reader
+                .supply(column, Owned::new(value)?.cell(), notation)
+                .map_err(|fault| refuse(format!("{name}: {fault}")))?;
+        }
+
+        let (rows, mut columns) = (self.rows.unwrap_or(1), Vec::new());
+        for (column, index) in reader.header.known().to_vec() {
+            let (held, len) = match self.column.call1((index,))?.extract()? {
+                Given::Floats(floats) => (Held::Floats(floats.as_array().to_vec()), floats.as_array().len()),
+                Given::Objects(objects) => {
+                    let cells =
+                        objects.iter().map(|object| Owned::new(&object)).collect::<PyResult<Vec<_>>>()?;
+                    for cell in cells.iter().filter(|_| column.is_numeric()) {
+                        if let Owned::Text(text) = cell {
+                            reader.notation.observe(column, text);
+                        }
+                    }
+                    let len = cells.len();
+                    (Held::Objects(cells), len)
+                }
+            };
+            if len != rows && len != 1 {
+                return Err(refuse(format!(
+                    "column {} has {len} values, but there are {rows} rows",
+                    self.names[index]
+                )));
+            }
+            columns.push((column, held));
+        }
+        Ok(Opened { reader, rows, columns, is_scalar: self.rows.is_none(), nan_is_empty: self.nan_is_empty })
+    }
+
+    pub(crate) fn open_book(&self, fits: Option<&Input<'_>>) -> PyResult<Opened> {
+        let mut book = self.open(Table::Book)?;
+        if let Some(fits) = fits {
+            let (fits, mut parameters) = (fits.open(Table::Parameters)?, Parameters::default());
+            (0..fits.rows)
+                .for_each(|row| parameters.add(&fits.reader, fits.cells(row), fits.place(row), None));
+            book.reader.parameters = Some(parameters);
+        }
+        book.reader.check_book().map_err(refuse)?;
+        Ok(book)
+    }
+}
+
+impl Opened {
+    #[inline]
+    pub(crate) fn cells(&self, row: usize) -> Cells<'_> {
+        let mut cells = Cells::default();
+        for (column, held) in &self.columns {
+            cells[*column] = match held {
+                Held::Floats(floats) => Cell::Number(floats[row.min(floats.len() - 1)]),
+                Held::Objects(objects) => objects[row.min(objects.len() - 1)].cell(),
+            };
+            if self.nan_is_empty && matches!(cells[*column], Cell::Number(number) if number.is_nan()) {
+                cells[*column] = Cell::Empty;
+            }
+        }
+        cells
+    }
+
+    pub(crate) fn place(&self, row: usize) -> Place {
+        if self.is_scalar { Place::Only } else { Place::Row(row as u64) }
+    }
+}
