@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import QuantLib as ql
+import QuantLib as ql  # type: ignore  # It has no stubs, and only `compare` installs it.
 
 Row = dict[str, Any]
 
@@ -68,8 +68,10 @@ def strike(row: Row, _: Row) -> float:
     side = ql.Option.Call if row["delta"] > 0 else ql.Option.Put
     discounts = [math.exp(-row[name] * row["expiry"]) for name in ("rate", "dividend")]
     deviation = row["vol"] * math.sqrt(row["expiry"])
-    calculator = ql.BlackDeltaCalculator(side, getattr(ql.DeltaVolQuote, row["convention"]), row["spot"], *discounts, deviation)
-    if "atm" in row:
+    calculator = ql.BlackDeltaCalculator(
+        side, getattr(ql.DeltaVolQuote, row["convention"]), row["spot"], *discounts, deviation
+    )
+    if row["atm"]:
         return float(calculator.atmStrike(getattr(ql.DeltaVolQuote, row["atm"])))
     return float(calculator.strikeFromDelta(row["delta"]))
 
@@ -105,7 +107,7 @@ def main() -> None:
         began = time.process_time()
         values.append(job(row, request))
         seconds.append(time.process_time() - began)
-    json.dump({"version": ql.__version__, "values": values, "seconds": seconds}, sys.stdout)
+    json.dump([values, seconds], sys.stdout)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,15 @@
 //! Development tasks: checks against references, sweeps, benchmarks and generated docs.
 
+mod accuracy;
+mod books;
 mod check;
+mod compare;
+mod program;
 mod reproduce;
+mod stream;
 mod sweep;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Parser;
@@ -39,6 +44,19 @@ enum Task {
         #[arg(long, value_parser = ["mild", "market", "extreme"])]
         regime: Option<String>,
     },
+    /// Measure speed and accuracy beside QuantLib, which is installed from PyPI under target/
+    Compare {
+        /// The parts to run [default: all]
+        parts: Vec<compare::Part>,
+    },
+    /// Measure time and memory on books of up to ten million rows
+    Stream,
+    /// Write docs/accuracy.md and its picture
+    Accuracy {
+        /// Write nothing, and fail if they are out of date
+        #[arg(long)]
+        check: bool,
+    },
 }
 
 fn main() -> Result<()> {
@@ -46,5 +64,13 @@ fn main() -> Result<()> {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
         Task::Sweep { trades, seed, regime } => sweep::run(trades, seed, regime.as_deref()),
+        Task::Compare { parts } => compare::run(&parts),
+        Task::Stream => stream::run(),
+        Task::Accuracy { check } => accuracy::run(check),
     }
+}
+
+/// The top of the workspace.
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
 }

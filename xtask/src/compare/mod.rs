@@ -1,0 +1,91 @@
+//! `cargo xtask compare`: speed and accuracy beside QuantLib. Run it while nothing else does.
+
+mod accuracy;
+mod calibration;
+mod quantlib;
+mod simulation;
+mod speed;
+
+use anyhow::{Result, ensure};
+use clap::ValueEnum;
+
+use self::quantlib::QuantLib;
+use crate::program::Program;
+
+/// A part of the comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum Part {
+    /// Error against time, over several grids and tolerances, drawn to docs/error-against-time.svg
+    Accuracy,
+    /// Whole books beside QuantLib's default grid
+    Speed,
+    /// Monte Carlo
+    Simulation,
+    /// Strikes, vanilla prices and fits
+    Calibration,
+}
+
+pub(crate) fn run(parts: &[Part]) -> Result<()> {
+    let (quantlib, program, mut targets) = (QuantLib::install()?, Program::build()?, Targets::default());
+    for part in if parts.is_empty() { Part::value_variants() } else { parts } {
+        println!("\n## {part:?}\n");
+        match part {
+            Part::Accuracy => accuracy::run(&quantlib, &program)?,
+            Part::Speed => speed::run(&quantlib, &program, &mut targets)?,
+            Part::Simulation => simulation::run(&quantlib, &program, &mut targets)?,
+            Part::Calibration => calibration::run(&quantlib, &mut targets)?,
+        }
+    }
+    ensure!(targets.missed.is_empty(), "these targets were missed: {}", targets.missed.join("; "));
+    Ok(())
+}
+
+/// Prints measurements as rows of a table, and remembers those that miss their target.
+#[derive(Default)]
+struct Targets {
+    missed: Vec<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+    /// The figure is only for information.
+    None,
+}
+
+impl Targets {
+    fn begin(&self) {
+        println!("| work | measured | ratio | target |\n|---|---|---|---|");
+    }
+
+    fn row(&mut self, work: &str, measured: &str, ratio: f64, target: Target) {
+        let (is_met, wanted) = match target {
+            Target::AtLeast(least) => (ratio >= least, format!("≥ {least}")),
+            Target::AtMost(most) => (ratio <= most, format!("≤ {most}")),
+            Target::None => (true, String::new()),
+        };
+        println!("| {work} | {measured} | {} | {wanted} |", three_digits(ratio));
+        self.missed.extend((!is_met).then(|| work.to_owned()));
+    }
+}
+
+fn three_digits(number: f64) -> String {
+    format!("{number:.2e}").parse().unwrap_or(number).to_string()
+}
+
+/// Seconds in the unit that suits them.
+fn duration(seconds: f64) -> String {
+    let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
+    let (size, unit) = units.into_iter().find(|unit| seconds >= unit.0).unwrap_or((1e-9, "ns"));
+    format!("{} {unit}", three_digits(seconds / size))
+}
+
+fn mean(numbers: &[f64]) -> f64 {
+    numbers.iter().sum::<f64>() / numbers.len() as f64
+}
+
+/// The largest, or NaN if there is one.
+fn worst(numbers: &[f64]) -> f64 {
+    numbers.iter().map(|number| number.abs()).max_by(f64::total_cmp).unwrap_or(f64::NAN)
+}
