@@ -1,1 +1,122 @@
+//! No bytes make the reader panic.
 
+use std::io::Cursor;
+
+use knockout_book::{Header, Notation, Place, Reader, Table};
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use super::Source;
+
+/// Reads `bytes` as a book and as quotes, as far as they allow. Returns the trades that were understood.
+fn read(bytes: &[u8]) -> usize {
+    let as_table = |table: Table| -> anyhow::Result<usize> {
+        let mut source = Source::open(Box::new(Cursor::new(bytes.to_vec())), None, table)?;
+        let header = Header::new(source.names.clone(), table, &[])?;
+        assert!(header.kept().len() <= source.names.len());
+        let (mut reader, mut trades) =
+            (Reader::new(header, Notation::new(None, None, Some("2027-01-20"))?), 0);
+        for record in source.next_batch()?.records() {
+            for &(column, index) in reader.header.known() {
+                reader.notation.observe(column, record.raw(index).0);
+            }
+            let cells = reader.header.select(|index| record.cell(index));
+            reader.quotes(cells.clone(), Place::Only, None);
+            match reader.trade(cells) {
+                Ok(_) => trades += 1,
+                Err(fault) => assert!(fault.describe(Place::Line(1), &reader.header).starts_with("line 1")),
+            }
+        }
+        Ok(trades)
+    };
+    [Table::Book, Table::Quotes].into_iter().flat_map(as_table).sum()
+}
+
+fn workbook(text: &str) -> Vec<u8> {
+    let mut workbook = rust_xlsxwriter::Workbook::new();
+    let sheet = workbook.add_worksheet();
+    for (line, row) in text.lines().zip(0..) {
+        sheet.write_row(row, 0, line.split(',')).unwrap();
+    }
+    let date = rust_xlsxwriter::Format::new().set_num_format("yyyy-mm-dd");
+    sheet.write_with_format(1, 8, 46480.0, &date).unwrap();
+    workbook.save_to_buffer().unwrap()
+}
+
+const BOOK: &str = include_str!("../../../../examples/book.csv");
+
+fn samples() -> Vec<Vec<u8>> {
+    let row = r#"{"model":"bs","payoff":"put","spot":1e2,"strike":"1,000.5","vol":0.2,"expiry":"18/06/2027","x":[{}]}"#;
+    vec![
+        BOOK.into(),
+        BOOK.replace(',', ";").replace('.', ",").replace("paper", "\"a\r\n\"\"é\"").into(),
+        BOOK.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("[{row},\n{row}]").into(),
+        format!("{row}\n{row}").into(),
+        workbook(BOOK),
+    ]
+}
+
+/// Where to cut, how much, and what to put there.
+type Edit = (Index, usize, Vec<u8>);
+
+fn edits() -> impl Strategy<Value = Vec<Edit>> {
+    let pieces = "\" , ; \n \r % - ( e999 9999999999 é \u{feff} { [ ] } : \\ / . Y Jun < > \0".split(' ');
+    let piece = select(pieces.map(Vec::from).collect::<Vec<_>>());
+    let insertion = prop_oneof![3 => piece, 1 => prop::collection::vec(any::<u8>(), 0..4)];
+    prop::collection::vec((any::<Index>(), 0..4_usize, insertion), 1..6)
+}
+
+fn apply(mut bytes: Vec<u8>, edits: Vec<Edit>) -> Vec<u8> {
+    for (place, cut, insertion) in edits {
+        let from = place.index(bytes.len() + 1);
+        bytes.splice(from..bytes.len().min(from + cut), insertion);
+    }
+    bytes
+}
+
+/// The workbook with one part edited and packed again, so that its checksums hold.
+fn repack(workbook: &[u8], part: &str, edits: Vec<Edit>) -> anyhow::Result<Vec<u8>> {
+    let (mut old, mut new) =
+        (zip::ZipArchive::new(Cursor::new(workbook))?, zip::ZipWriter::new(Cursor::new(Vec::new())));
+    let text = std::io::read_to_string(old.by_name(part)?)?;
+    for index in (0..old.len()).filter(|&index| Some(index) != old.index_for_name(part)).collect::<Vec<_>>() {
+        new.raw_copy_file(old.by_index(index)?)?;
+    }
+    new.start_file(
+        part,
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored),
+    )?;
+    std::io::Write::write_all(&mut new, &apply(text.into(), edits))?;
+    Ok(new.finish()?.into_inner())
+}
+
+#[test]
+fn the_samples_are_read_before_they_are_damaged() {
+    assert_eq!(samples().iter().map(|sample| read(sample)).collect::<Vec<_>>(), [4, 4, 4, 2, 2, 4]);
+    assert_eq!(read(&repack(&workbook(BOOK), "xl/workbook.xml", Vec::new()).unwrap()), 4);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn random_bytes_hold_no_trade(bytes in prop::collection::vec(any::<u8>(), 0..300)) {
+        prop_assert_eq!(read(&bytes), 0);
+    }
+
+    #[test]
+    fn damage_never_panics_or_invents_a_trade(sample in select(samples()), edits in edits()) {
+        prop_assert!(read(&apply(sample, edits)) <= 4);
+    }
+
+    #[test]
+    fn nor_does_damage_inside_a_workbook(
+        workbook in Just(workbook(BOOK)),
+        part in select(&["xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "xl/styles.xml", "xl/workbook.xml"]),
+        edits in edits(),
+    ) {
+        prop_assert!(read(&repack(&workbook, part, edits).unwrap()) <= 4);
+    }
+}
