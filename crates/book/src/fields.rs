@@ -39,7 +39,7 @@ impl Reader {
     pub fn supply(&mut self, column: Column, cell: Cell<'_>, given: Notation) -> Result<(), Fault> {
         let (mut cells, reader) = (Cells::default(), Self::new(self.header.clone(), given));
         cells[column] = cell;
-        let mut fields = Fields::new(&reader, cells);
+        let mut fields = Fields::new(&reader, &mut cells);
         let value = match column.content() {
             Content::Word => fields.label(column).map(Supplied::Word),
             Content::Time => fields.expiry()?.map(Supplied::Number),
@@ -82,14 +82,14 @@ impl Reader {
 /// One row while it is read.
 pub(crate) struct Fields<'a> {
     pub(crate) reader: &'a Reader,
-    cells: Cells<'a>,
+    cells: &'a Cells<'a>,
     /// What does not stop the row but must be said.
     pub(crate) doubts: Vec<Fault>,
 }
 
 impl<'a> Fields<'a> {
     #[inline]
-    pub(crate) fn new(reader: &'a Reader, mut cells: Cells<'a>) -> Self {
+    pub(crate) fn new<'b: 'a>(reader: &'b Reader, cells: &'a mut Cells<'b>) -> Self {
         for (column, value) in &reader.defaults {
             cells[*column] = match value {
                 Supplied::Number(number) => Cell::Number(*number),

@@ -80,6 +80,12 @@ impl Notation {
         self.decimal.stated.is_none() && !self.decimal.seen[DecimalMark::Point as usize]
     }
 
+    /// Whether a cell of `column` can still teach anything if it has no comma.
+    #[inline]
+    pub fn learns_without_comma(&self, column: Column) -> bool {
+        column.content() == Content::Time || self.needs_any_number()
+    }
+
     /// Learns from one cell of `column`.
     #[inline]
     pub fn observe(&mut self, column: Column, text: &str) {

@@ -28,8 +28,8 @@ pub struct Parameters {
 
 impl Parameters {
     /// Adds a row. One that cannot be read, or has a `flaw`, fails only the trades that refer to it.
-    pub fn add(&mut self, reader: &Reader, cells: Cells<'_>, place: Place, flaw: Option<Fault>) {
-        let mut fields = Fields::new(reader, cells);
+    pub fn add<'a>(&mut self, reader: &'a Reader, mut cells: Cells<'a>, place: Place, flaw: Option<Fault>) {
+        let mut fields = Fields::new(reader, &mut cells);
         let name = fields.label(Column::Smile).unwrap_or_default();
         let (expiry, model) = match flaw.map_or_else(|| fields.expiry(), Err) {
             _ if self.entries.contains_key(&name) => {

@@ -35,8 +35,8 @@ pub struct QuoteRow {
 
 impl Reader {
     /// Reads a row of quotes. It fails with `flaw` if there is one.
-    pub fn quotes(&self, cells: Cells<'_>, place: Place, flaw: Option<Fault>) -> QuoteRow {
-        let mut fields = Fields::new(self, cells);
+    pub fn quotes<'a>(&'a self, mut cells: Cells<'a>, place: Place, flaw: Option<Fault>) -> QuoteRow {
+        let mut fields = Fields::new(self, &mut cells);
         let quoted =
             flaw.map_or_else(|| fields.quoted(), Err).map_err(|fault| fault.describe(place, &self.header));
         let doubts = fields

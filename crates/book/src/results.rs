@@ -1,8 +1,10 @@
 //! Prices rows, and says what goes into the result columns.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use knockout::{Method, Pricer, Warning};
+use rayon::prelude::*;
 
 use crate::{Fault, Header, Place, Row};
 
@@ -69,14 +71,23 @@ pub(crate) fn status(warnings: impl Iterator<Item = String>) -> String {
     if warnings.is_empty() { "ok".into() } else { format!("warning: {}", warnings.join("; ")) }
 }
 
-/// Prices the rows that could be read. There is one outcome for each row, in order.
-pub fn price_rows(pricer: &Pricer, rows: Vec<Result<Row, Fault>>) -> Vec<Outcome> {
+/// Reads `rows` with `read`, and prices those that can be read. There is one outcome for each, in order.
+pub fn price_rows(
+    pricer: &Pricer,
+    rows: Range<usize>,
+    read: impl Fn(usize) -> Result<Row, Fault> + Sync,
+) -> Vec<Outcome> {
     let mut trades = Vec::with_capacity(rows.len());
-    let mut set_aside = |row: Row| {
+    let set_aside = |row: Result<Row, Fault>| {
+        let row = row?;
         trades.push(row.trade);
-        (row.quantity, row.doubts)
+        Ok((row.quantity, row.doubts))
     };
-    let rows: Vec<Result<_, Fault>> = rows.into_iter().map(|row| row.map(&mut set_aside)).collect();
+    let rows: Vec<Result<_, Fault>> = if rows.len() < 1024 {
+        rows.map(read).map(set_aside).collect()
+    } else {
+        rows.into_par_iter().map(&read).collect::<Vec<_>>().into_iter().map(set_aside).collect()
+    };
     let mut prices = pricer.price_book(&trades).into_iter();
     let mut outcome = |(quantity, faults): (f64, Vec<Fault>)| {
         let price = prices.next().unwrap_or(Err(knockout::Error::Cancelled))?;

@@ -2,7 +2,7 @@
 
 use knockout::{Pricer, Simulation};
 
-use crate::Fault;
+use crate::{BATCH_ROWS, Fault};
 
 /// What the user asked for. An option that the method would ignore is refused.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +29,12 @@ pub struct Settings {
 impl Settings {
     /// The methods.
     pub const METHODS: [&str; 5] = ["auto", "expansion", "quadrature", "pde", "mc"];
+
+    /// The rows to price in one call. It divides [`BATCH_ROWS`]. Low orders share no work among rows, and
+    /// are so quick that it pays to stay within the processor's cache.
+    pub fn rows_at_once(&self) -> usize {
+        if self.order.is_some_and(|order| order <= 2) { 128 } else { BATCH_ROWS }
+    }
 
     /// The pricer that they describe.
     pub fn pricer(&self) -> Result<Pricer, Fault> {

@@ -19,8 +19,8 @@ pub struct Row {
 
 impl Reader {
     /// Reads a row of a book.
-    pub fn trade(&self, cells: Cells<'_>) -> Result<Row, Fault> {
-        let mut fields = Fields::new(self, cells);
+    pub fn trade<'a>(&'a self, mut cells: Cells<'a>) -> Result<Row, Fault> {
+        let mut fields = Fields::new(self, &mut cells);
         let expiry = fields.required_expiry()?;
         let model = match &self.parameters {
             Some(parameters)
@@ -56,8 +56,8 @@ impl Reader {
     }
 
     /// The kind of trade in a row, such as `up-out call at 100`, for a label.
-    pub fn trade_name(&self, cells: Cells<'_>) -> Result<String, Fault> {
-        let mut fields = Fields::new(self, cells);
+    pub fn trade_name<'a>(&'a self, mut cells: Cells<'a>) -> Result<String, Fault> {
+        let mut fields = Fields::new(self, &mut cells);
         let barrier = fields.word(Column::Barrier, BARRIERS)?.filter(|&kind| kind != BarrierKind::Absent);
         let (payoff, mut name) = (fields.required_word(Column::Payoff, PAYOFFS)?, String::new());
         name.extend(barrier.into_iter().flat_map(|kind| [words::spelling(BARRIERS, kind), " "]));

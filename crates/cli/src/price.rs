@@ -1,7 +1,5 @@
 //! `knockout price`: while one batch of rows is priced, the last is written and the next is read.
 
-use std::fmt::Write;
-
 use anyhow::Result;
 use knockout::Pricer;
 use knockout_book::{Column, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, price_rows};
@@ -41,17 +39,24 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
         Some(meter) => pricer.with_progress(meter.progress.clone()),
         None => pricer,
     };
-    let mut write = |pieces: &[Vec<u8>]| {
-        let mut write = || pieces.iter().try_for_each(|piece| writer.write(piece));
+    let (mut tally, mut finished, rows_at_once) = (Tally::default(), Vec::new(), settings.rows_at_once());
+    let mut write = |pieces: &[Piece]| {
+        pieces.iter().for_each(|piece| tally.merge(&piece.tally));
+        let mut write = || pieces.iter().try_for_each(|piece| writer.write(&piece.bytes));
         if let Some(meter) = &meter { meter.aside(write) } else { write() }
     };
-    let (mut tally, mut finished) = (Tally::default(), Vec::new());
     while batch.len() > 0 {
         meter.iter().for_each(|meter| meter.expect_rows(rows.expected()));
         interpreter.observe(&batch);
-        let stage = Stage { interpreter: &interpreter, pricer: &pricer, encoder: &encoder, kept: &kept };
+        let stage = Stage {
+            interpreter: &interpreter,
+            pricer: &pricer,
+            encoder: &encoder,
+            kept: &kept,
+            rows_at_once,
+        };
         let ((written, next), priced) =
-            rayon::join(|| (write(&finished), rows.next_batch()), || stage.process(&batch, &mut tally));
+            rayon::join(|| (write(&finished), rows.next_batch()), || stage.process(&batch));
         written?;
         finished = priced;
         // Rows that were priced are not lost to a fault further on.
@@ -69,54 +74,67 @@ struct Stage<'a> {
     encoder: &'a Encoder,
     /// The input's columns to write, and whether each is known to be numeric.
     kept: &'a [(usize, bool)],
+    rows_at_once: usize,
 }
 
 impl Stage<'_> {
     /// The batch with its results, encoded, in pieces.
-    fn process(&self, batch: &Batch, tally: &mut Tally) -> Vec<Vec<u8>> {
+    fn process(&self, batch: &Batch) -> Vec<Piece> {
         const PIECE: usize = 512;
-        let rows = (0..batch.len())
-            .into_par_iter()
-            .with_min_len(64)
-            .map(|index| self.interpreter.trade(batch.record(index)));
-        let outcomes = price_rows(self.pricer, rows.collect());
-        for (outcome, index) in outcomes.iter().zip(0..) {
-            tally.add(outcome, || {
-                outcome.status(place(batch.record(index)), &self.interpreter.reader.header).into_owned()
-            });
-        }
-        let encode = |(piece, outcomes): (usize, &[Outcome])| {
-            let (mut out, mut method) = (Vec::with_capacity(256 * outcomes.len()), (None, String::new()));
-            for (outcome, index) in outcomes.iter().zip(piece * PIECE..) {
-                if method.0 != outcome.method {
-                    method.0 = outcome.method;
-                    method.1.clear();
-                    let _ = outcome.method.map(|used| write!(method.1, "{used}"));
-                }
-                self.encode(batch.record(index), outcome, &method.1, &mut out);
-            }
-            out
+        let together = |first: usize| {
+            let rows = first..batch.len().min(first + self.rows_at_once);
+            let outcomes = price_rows(self.pricer, rows, |index| self.interpreter.trade(batch.record(index)));
+            let pieces = outcomes.par_chunks(PIECE).enumerate();
+            pieces
+                .map(|(piece, outcomes)| self.piece(batch, first + piece * PIECE, outcomes))
+                .collect::<Vec<_>>()
         };
-        outcomes.par_chunks(PIECE).enumerate().map(encode).collect()
+        (0..batch.len())
+            .into_par_iter()
+            .step_by(self.rows_at_once)
+            .with_max_len(1)
+            .flat_map_iter(together)
+            .collect()
+    }
+
+    /// The rows from `first` on, with their `outcomes`.
+    fn piece(&self, batch: &Batch, first: usize, outcomes: &[Outcome]) -> Piece {
+        let mut piece = Piece { bytes: Vec::with_capacity(256 * outcomes.len()), tally: Tally::default() };
+        let mut method = (None, String::new());
+        for (outcome, record) in outcomes.iter().zip((first..).map(|index| batch.record(index))) {
+            if method.0 != outcome.method {
+                method = (outcome.method, outcome.method.map(|used| used.to_string()).unwrap_or_default());
+            }
+            let status = outcome.status(place(record), &self.interpreter.reader.header);
+            piece.tally.count(outcome, &status);
+            let [price, error, greeks @ ..] = outcome.numbers.map(Field::Number);
+            let results = [price, error, Field::Raw(&method.1, Kind::Text), Field::Raw(&status, Kind::Text)];
+            self.encode(record, results.into_iter().chain(greeks), &mut piece.bytes);
+        }
+        piece
     }
 
     #[inline]
-    fn encode(&self, record: Record<'_>, outcome: &Outcome, method: &str, out: &mut Vec<u8>) {
+    fn encode<'a>(&self, record: Record<'a>, results: impl Iterator<Item = Field<'a>>, out: &mut Vec<u8>) {
         let reader = &self.interpreter.reader;
+        let is_whole = record.len() == self.kept.len() && record.len() == reader.header.names().len();
+        if is_whole && self.encoder.copies(record, out) {
+            return self.encoder.row_from(record.len(), results, out);
+        }
         let own = self.kept.iter().map(|&(index, is_numeric)| match record.raw(index) {
             (text, Kind::Text) if is_numeric && self.encoder.is_typed() => {
                 reader.notation.plain_number(text.trim()).map_or(Field::Raw(text, Kind::Text), Field::Number)
             }
             (text, kind) => Field::Raw(text, kind),
         });
-        let (status, [price, error, greeks @ ..]) =
-            (outcome.status(place(record), &reader.header), outcome.numbers.map(Field::Number));
-        self.encoder.row(
-            own.chain([price, error, Field::Raw(method, Kind::Text), Field::Raw(&status, Kind::Text)])
-                .chain(greeks),
-            out,
-        );
+        self.encoder.row(own.chain(results), out);
     }
+}
+
+/// Encoded rows.
+struct Piece {
+    bytes: Vec<u8>,
+    tally: Tally,
 }
 
 /// How many rows failed and how many carry a warning, with the first status of each kind.
@@ -128,17 +146,17 @@ struct Tally {
 }
 
 impl Tally {
-    fn add(&mut self, outcome: &Outcome, status: impl FnOnce() -> String) {
+    fn count(&mut self, outcome: &Outcome, status: &str) {
         self.rows += 1;
-        let (count, first) = match outcome {
-            Outcome { method: None, .. } => &mut self.failed,
-            Outcome { warning: None, faults, .. } if faults.is_empty() => return,
-            _ => &mut self.warned,
-        };
-        if *count == 0 {
-            *first = status();
+        if status != "ok" {
+            note(if outcome.method.is_none() { &mut self.failed } else { &mut self.warned }, 1, status);
         }
-        *count += 1;
+    }
+
+    fn merge(&mut self, later: &Self) {
+        self.rows += later.rows;
+        note(&mut self.failed, later.failed.0, &later.failed.1);
+        note(&mut self.warned, later.warned.0, &later.warned.1);
     }
 
     fn report(&self) -> Completion {
@@ -154,4 +172,11 @@ impl Tally {
         }
         if self.failed.0 == 0 { Completion::Whole } else { Completion::Partial }
     }
+}
+
+fn note((count, first): &mut (u64, String), more: u64, status: &str) {
+    if *count == 0 {
+        status.clone_into(first);
+    }
+    *count += more;
 }

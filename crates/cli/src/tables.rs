@@ -186,8 +186,11 @@ impl Interpreter {
     pub(crate) fn observe(&mut self, batch: &Batch) {
         let reader = &self.reader;
         let records = (0..batch.len()).into_par_iter().with_min_len(512).map(|index| batch.record(index));
+        let (all, mut few) = (reader.header.known(), reader.header.known().to_vec());
+        few.retain(|&(column, _)| reader.notation.learns_without_comma(column));
         let learn = |mut notation: Notation, record: Record<'_>| {
-            for &(column, index) in reader.header.known().iter().filter(|_| record.flaw.is_none()) {
+            let telling = if record.comma_separated().is_some() { &few } else { all };
+            for &(column, index) in telling.iter().filter(|_| record.flaw.is_none()) {
                 if let (text, Kind::Text) = record.raw(index) {
                     notation.observe(column, text);
                 }

@@ -27,9 +27,11 @@ pub struct Family {
     operator: Operator,
     plan: Plan,
     contour: Contour,
-    /// For each vector of nodes: all cells for a unit jump in cash, the same in shares, then for each
-    /// direction and each m the cells ŵ[n, 0] that answer a boundary value ηᵐ.
+    /// For each vector of nodes: all cells for a unit jump, the same for a unit bend without a jump, then for
+    /// each direction and each m the cells ŵ[n, 0] that answer a boundary value ηᵐ.
     tables: Vec<f64>,
+    /// Where they start, which is on a cache line.
+    start: usize,
 }
 
 impl Family {
@@ -42,8 +44,8 @@ impl Family {
         let contour = Contour::new(&operator, &with_rebate, ORDER, decay, MAX_NODES)
             .filter(|_| operator.max_power == 0);
         Ok(contour.map(|contour| {
-            let mut family = Self { operator, plan, contour, tables: Vec::new() };
-            family.tables = dispatch(Build { family: &family, problem });
+            let mut family = Self { operator, plan, contour, tables: Vec::new(), start: 0 };
+            (family.tables, family.start) = dispatch(Build { family: &family, problem });
             family
         }))
     }
@@ -94,16 +96,16 @@ struct Build<'a> {
 }
 
 impl Kernel for Build<'_> {
-    type Output = Vec<f64>;
+    type Output = (Vec<f64>, usize);
 
     #[inline(always)]
-    fn run<L: Lanes>(self, zero: L) -> Vec<f64> {
+    fn run<L: Lanes>(self, zero: L) -> Self::Output {
         let Family { operator, plan, contour, .. } = self.family;
         let below = Segment { from: f64::NEG_INFINITY, to: 0.0, cash: 0.0, shares: 0.0 };
         let above = Segment { from: 0.0, to: f64::INFINITY, ..below };
         let kinks = [
             smallvec![below, Segment { cash: 1.0, ..above }],
-            smallvec![below, Segment { shares: 1.0, ..above }],
+            smallvec![below, Segment { cash: -1.0, shares: 1.0, ..above }],
         ];
         let geometries = kinks.into_iter().chain([smallvec![above], smallvec![below]]).map(|segments| {
             let mut geometry = Geometry::default();
@@ -112,8 +114,10 @@ impl Kernel for Build<'_> {
         });
         let geometries: Vec<Geometry> = geometries.collect();
 
-        let mut tables = vec![0.0; 2 * contour.nodes * self.family.sizes().1];
-        let (mut memory, mut rest) = (Vec::new(), L::view_mut(&mut tables).as_chunks_mut::<2>().0.iter_mut());
+        let (mut tables, mut memory) = (Vec::new(), Vec::new());
+        let floats = aligned(&mut tables, 2 * contour.nodes * self.family.sizes().1);
+        let (address, mut rest) =
+            (floats.as_ptr().addr(), L::view_mut(floats).as_chunks_mut::<2>().0.iter_mut());
         for first in (0..contour.nodes).step_by(L::WIDTH) {
             let nodes = self.family.nodes(zero, first, self.problem);
             let transform = Transform::new(&nodes, self.problem, operator.length);
@@ -140,7 +144,8 @@ impl Kernel for Build<'_> {
                 }
             }
         }
-        tables
+        let start = (address - tables.as_ptr().addr()) / size_of::<f64>();
+        (tables, start)
     }
 }
 
@@ -174,12 +179,17 @@ impl<L: Lanes> Passage<L> {
         sum
     }
 
-    /// What arrives of one cell's wave from a kink with these gains in cash and in shares.
+    /// What arrives of one cell's wave from a kink with this jump and this bend.
     #[inline(always)]
     fn of_kink(&self, tables: [&[Slot<L>]; 2], gains: [f64; 2], cell: &Cell) -> Complex<L> {
         let at = 2 * cell.offset + usize::from(!self.leftward);
-        let cash = self.polynomial(&tables[0][at..], 2, cell.len) * gains[0];
-        self.attenuation * (cash + self.polynomial(&tables[1][at..], 2, cell.len) * gains[1])
+        let mut sum = Complex::real(self.attenuation.re.constant(0.0));
+        for (table, gain) in tables.into_iter().zip(gains) {
+            if gain != 0.0 {
+                sum = self.polynomial(&table[at..], 2, cell.len).scale_add(sum.re.constant(gain), sum);
+            }
+        }
+        self.attenuation * sum
     }
 }
 
@@ -199,7 +209,9 @@ impl Kernel for Evaluate<'_> {
         let (order, (kink_size, size)) = (terms.len() - 1, family.sizes());
         let barrier = problem.barriers().into_iter().flatten().next();
         let nothing = Complex::real(zero);
-        let batches = L::view(&family.tables).as_chunks::<2>().0.chunks_exact(size);
+        // Entry [m][n] is what order n gains at the spot from a boundary value ηᵐ.
+        let mut echoes = [[nothing; ORDER + 1]; ORDER + 1];
+        let batches = L::view(&family.tables[family.start..]).as_chunks::<2>().0.chunks_exact(size);
         for (first, tables) in (0..).step_by(L::WIDTH).zip(batches) {
             let nodes = family.nodes(zero, first, problem);
             let transform = Transform::new(&nodes, problem, family.operator.length);
@@ -207,8 +219,6 @@ impl Kernel for Evaluate<'_> {
             let mut sums = [nothing; ORDER + 1];
             sums[0] = transform.of(problem.segment_at(0.0).amounts(0.0)).0;
 
-            // Entry [m][n] is what order n gains at the spot from a boundary value ηᵐ.
-            let mut echoes = [[nothing; ORDER + 1]; ORDER + 1];
             let back = if let Some(barrier) = barrier {
                 Passage::new(family, &nodes, barrier.at, 0.0)
             } else {
@@ -227,7 +237,9 @@ impl Kernel for Evaluate<'_> {
             }
 
             for kink in problem.kinks() {
-                let gains = [kink.cash, kink.shares];
+                // The jump of a call or a put is nothing but rounding.
+                let jump = Some(kink.cash + kink.shares).filter(|jump| jump.abs() > 1e-14 * kink.cash.abs());
+                let gains = [jump.unwrap_or(0.0), kink.shares];
                 let to_spot = Passage::new(family, &nodes, kink.at, 0.0);
                 let to_barrier = match (barrier, &back) {
                     (Some(barrier), Some(_)) => Passage::new(family, &nodes, kink.at, barrier.at),

@@ -78,13 +78,15 @@ thread_local! {
 impl Expansion {
     /// The terms up to `order`, however poor their sum. If the contour would need too many nodes, only
     /// order 0 is returned, from its closed form.
+    #[inline]
     pub fn at_order<M: Model>(
         model: &M,
         reduction: &Reduction,
         order: usize,
         options: Options<'_>,
     ) -> Result<Self, Error> {
-        let mut expansion = Self::compute(model, reduction, order, options)?;
+        let mut expansion = Self::new(order);
+        expansion.compute(model, reduction, options)?;
         if !reduction.legs.is_empty() {
             expansion.error += Outlook::new(model, reduction, order).error(expansion.terms());
         }
@@ -100,13 +102,14 @@ impl Expansion {
         options: Options<'_>,
     ) -> Result<Self, Error> {
         if reduction.legs.is_empty() {
-            return Self::compute(model, reduction, 0, options);
+            return Self::at_order(model, reduction, 0, options);
         }
         let outlook = Outlook::new(model, reduction, MAX_ORDER);
         let mut order = (3.5 + 8.0 * outlook.strength).clamp(TRUSTED_ORDER as f64, 6.0) as usize;
         let (mut best, mut work) = (None::<Self>, 0);
         loop {
-            let mut expansion = Self::compute(model, reduction, order, options)?;
+            let mut expansion = Self::new(order);
+            expansion.compute(model, reduction, options)?;
             work += expansion.work;
             expansion.error += outlook.error(expansion.terms());
             expansion.greeks_settled =
@@ -146,42 +149,41 @@ impl Expansion {
         }
     }
 
-    /// The terms, with only their numerical error.
+    #[inline]
+    fn new(order: usize) -> Self {
+        Self { terms: [Jet::default(); MAX_ORDER + 1], order, error: 0.0, greeks_settled: true, work: 0 }
+    }
+
+    /// Fills in the terms, with only their numerical error.
     fn compute<M: Model>(
+        &mut self,
         model: &M,
         reduction: &Reduction,
-        order: usize,
         options: Options<'_>,
-    ) -> Result<Self, Error> {
+    ) -> Result<(), Error> {
         if reduction.legs.iter().any(|leg| leg.problem.monitoring.is_some()) {
             return Err(Error::Unsupported(
                 "the expansion cannot monitor a barrier on discrete dates; use method auto, pde or mc".into(),
             ));
         }
-        let mut expansion =
-            Self { terms: [Jet::default(); MAX_ORDER + 1], order, error: 0.0, greeks_settled: true, work: 0 };
+        let order = self.order;
         let family = options.family.filter(|_| !options.greeks);
-        if let Some(error) =
-            family.and_then(|family| family.add_terms(reduction, &mut expansion.terms[..=order]))
+        if let Some(error) = family.and_then(|family| family.add_terms(reduction, &mut self.terms[..=order]))
         {
-            expansion.error = error;
+            self.error = error;
         } else if let Some(leg) = reduction.legs.first() {
             let mut workspace = WORKSPACE.take().unwrap_or_default();
             let degree = if options.greeks { order + 2 } else { order };
             let expanded = workspace.operator.expand(&mut workspace.tape, model, &leg.problem, order, degree);
             if expanded.is_ok() {
                 workspace.plan.build(&workspace.operator, order, degree);
-                expansion.add_legs(model, reduction, &mut workspace, options);
+                self.add_legs(model, reduction, &mut workspace, options);
             }
             WORKSPACE.set(Some(workspace));
             expanded?;
         }
-        expansion.terms[0] = expansion.terms[0] + reduction.known;
-        if expansion.terms().iter().all(Jet::is_finite) {
-            Ok(expansion)
-        } else {
-            Err(Error::NotFinite("the expansion"))
-        }
+        self.terms[0] = self.terms[0] + reduction.known;
+        if self.terms().iter().all(Jet::is_finite) { Ok(()) } else { Err(Error::NotFinite("the expansion")) }
     }
 
     fn add_legs(

@@ -29,7 +29,7 @@ pub(crate) struct Waves<'a, L: Lanes> {
     sums: [&'a mut [Slot<L>]; 4],
     /// For each wave: its attenuation, then the value and the extra slope of what arrives at its far end.
     ends: &'a mut [[Slot<L>; 3]],
-    /// The attenuation across the whole domain for each direction, and 1/(1 − their product).
+    /// Between two barriers, the attenuation across the domain for each direction, and 1/(1 − their product).
     across: [Complex<L>; 3],
 }
 
@@ -51,6 +51,7 @@ impl<'a, L: Lanes> Waves<'a, L> {
         let zero = Complex::real(nodes.s.re.constant(0.0));
         let slots = L::view_mut(memory).as_chunks_mut::<2>().0;
         let (coefficients, rest) = slots.split_at_mut(count * plan.total_len);
+        rest[..3 * count * plan.max_len].fill(zero.stored());
         let (a, rest) = rest.split_at_mut(count * plan.max_len);
         let (b, rest) = rest.split_at_mut(count * plan.max_len);
         let (c, rest) = rest.split_at_mut(count * plan.max_len);
@@ -58,15 +59,17 @@ impl<'a, L: Lanes> Waves<'a, L> {
         let ends = &mut rest.as_chunks_mut::<3>().0[..count];
 
         let closed = geometry.barriers[0].is_some() && geometry.barriers[1].is_some();
-        let mut across = if closed { [zero + 1.0; 3] } else { [zero, zero, zero + 1.0] };
+        let mut across = [zero + 1.0; 3];
         for (wave, end) in geometry.waves.iter().zip(ends.iter_mut()) {
             let attenuation = match wave.crossing {
                 Some(way) => nodes.attenuation(wave.leftward, way.distance),
                 None => zero,
             };
             *end = [attenuation.stored(), zero.stored(), zero.stored()];
-            let direction = &mut across[usize::from(wave.leftward)];
-            *direction = *direction * attenuation;
+            if closed {
+                let direction = &mut across[usize::from(wave.leftward)];
+                *direction = *direction * attenuation;
+            }
         }
         if closed {
             across[2] = (-(across[0] * across[1]) + 1.0).recip();
@@ -80,24 +83,19 @@ impl<'a, L: Lanes> Waves<'a, L> {
         let mut links = &self.plan.links[cell.links.clone()];
         // Horner's rule in z over the powers that the links carry.
         let top = links.first().map_or(0, |link| link.power);
-        for power in (0..=top).rev() {
+        for power in (0..top + usize::from(cell.len > 1)).rev() {
             let level = links.iter().take_while(|link| link.power == power).count();
-            self.gather(&links[..level], cell.len - 1);
+            self.gather(&links[..level]);
             self.differentiate(cell, power < top, power == 0);
             links = &links[level..];
         }
         self.fit_constants(cell, forcing);
     }
 
-    /// Adds up the linked cells, for each kind of derivative.
+    /// Adds up the linked cells, for each kind of derivative. The sums are zero between cells.
     #[inline(always)]
-    fn gather(&mut self, links: &[Link], len: usize) {
+    fn gather(&mut self, links: &[Link]) {
         let (count, zero) = (self.geometry.waves.len(), self.zero);
-        for index in 0..len * count {
-            for sum in &mut self.sums[..3] {
-                sum[index] = zero.stored();
-            }
-        }
         for link in links {
             let weight = zero.re.constant(link.weight);
             let earlier = &self.coefficients[link.offset * count..][..link.len * count];
@@ -116,7 +114,7 @@ impl<'a, L: Lanes> Waves<'a, L> {
         let (count, zero) = (self.geometry.waves.len(), self.zero);
         let size = (cell.len - 1) * count;
         let [s0, s1, s2, source] = &mut self.sums;
-        let (s0, s1, s2, source) = (&s0[..size], &s1[..size], &s2[..size], &mut source[..size]);
+        let (s0, s1, s2, source) = (&mut s0[..size], &mut s1[..size], &mut s2[..size], &mut source[..size]);
         let result = &mut self.coefficients[(cell.offset + 1) * count..][..size];
         for (w, wave) in self.geometry.waves.iter().enumerate() {
             let beta = self.nodes.exponents[usize::from(wave.leftward)];
@@ -130,6 +128,7 @@ impl<'a, L: Lanes> Waves<'a, L> {
                 let inner = shifted.mul_add(s2_here, s2_above.scale_add(direction, zero.load(&s1[at])));
                 let mut sum = beta.mul_add(inner, inner_above.scale_add(direction, zero.load(&s0[at])));
                 (s2_above, inner_above) = (s2_here, inner);
+                (s0[at], s1[at], s2[at]) = (zero.stored(), zero.stored(), zero.stored());
                 if horner {
                     sum = zero.load(&source[at]).scale_add(zero.re.constant(wave.origin), sum);
                     if k > 0 {
@@ -169,9 +168,16 @@ impl<'a, L: Lanes> Waves<'a, L> {
         for (w, wave) in geometry.waves.iter().enumerate() {
             self.coefficients[base + w] = zero.stored();
             if let Some(way) = wave.crossing {
-                let (attenuation, powers) = (zero.load(&self.ends[w][0]), &geometry.powers[way.powers..]);
-                self.ends[w][1] = (attenuation * self.polynomial(cell, w, powers, 0)).stored();
-                self.ends[w][2] = (attenuation * self.polynomial(cell, w, powers, 1)).stored();
+                let (mut value, mut slope, mut at) = (zero, zero, base + w);
+                for powers in geometry.powers[way.powers..][..cell.len].windows(2) {
+                    at += count;
+                    let coefficient = zero.load(&self.coefficients[at]);
+                    slope = coefficient.scale_add(zero.re.constant(powers[0]), slope);
+                    value = coefficient.scale_add(zero.re.constant(powers[1]), value);
+                }
+                let end = &mut self.ends[w];
+                let attenuation = zero.load(&end[0]);
+                (end[1], end[2]) = ((attenuation * value).stored(), (attenuation * slope).stored());
             }
         }
 
@@ -207,12 +213,16 @@ impl<'a, L: Lanes> Waves<'a, L> {
                 None => -*miss,
             };
         }
-        let [rightward, leftward, inverse] = self.across;
+        if let [Some(_), Some(_)] = geometry.barriers {
+            let [rightward, leftward, inverse] = self.across;
+            misses =
+                [(misses[0] - leftward * misses[1]) * inverse, (misses[1] - rightward * misses[0]) * inverse];
+        }
         if geometry.barriers[0].is_some() {
-            self.pass(base, false, Some((misses[0] - leftward * misses[1]) * inverse));
+            self.pass(base, false, Some(misses[0]));
         }
         if geometry.barriers[1].is_some() {
-            self.pass(base, true, Some((misses[1] - rightward * misses[0]) * inverse));
+            self.pass(base, true, Some(misses[1]));
         }
     }
 

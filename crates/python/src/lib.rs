@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use knockout::{Progress, Series};
 use knockout_book::{
-    Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, price_rows,
+    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, price_rows,
 };
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
@@ -16,9 +16,6 @@ use rayon::prelude::*;
 
 use crate::table::Input;
 use crate::worker::interruptible;
-
-/// The rows that are priced together: as many as on the command line, so that both share the same work.
-const BATCH: usize = knockout_book::BATCH_ROWS;
 
 fn refuse(cause: impl ToString) -> PyErr {
     PyValueError::new_err(cause.to_string())
@@ -84,33 +81,40 @@ fn price<'py>(
     let (numbers, labels) = interruptible(py, threads, &progress, |is_cancelled| {
         let mut numbers: Vec<Vec<f64>> = names.iter().map(|_| Vec::with_capacity(book.rows)).collect();
         let (mut methods, mut statuses) = (Labels::default(), Labels::default());
-        let mut collect = |first: usize, outcomes: Vec<Outcome>| {
-            for (index, column) in numbers.iter_mut().enumerate() {
-                column.extend(outcomes.iter().map(|outcome| outcome.numbers[index]));
-            }
-            let mut previous = None;
-            for (outcome, row) in outcomes.iter().zip(first..) {
-                let kind = outcome.faults.is_empty().then_some((outcome.method, outcome.warning));
-                if kind.is_some() && kind == previous {
-                    methods.repeat();
-                    statuses.repeat();
-                } else {
-                    methods.push(&outcome.method.map(|method| method.to_string()).unwrap_or_default());
-                    statuses.push(&outcome.status(book.place(row), &book.reader.header));
+        let mut collect = |groups: Vec<(usize, Vec<Outcome>)>| {
+            for (first, outcomes) in groups {
+                for (index, column) in numbers.iter_mut().enumerate() {
+                    column.extend(outcomes.iter().map(|outcome| outcome.numbers[index]));
                 }
-                previous = kind;
+                let mut previous = None;
+                for (outcome, row) in outcomes.iter().zip(first..) {
+                    let kind = outcome.faults.is_empty().then_some((outcome.method, outcome.warning));
+                    if kind.is_some() && kind == previous {
+                        methods.repeat();
+                        statuses.repeat();
+                    } else {
+                        methods.push(&outcome.method.map(|method| method.to_string()).unwrap_or_default());
+                        statuses.push(&outcome.status(book.place(row), &book.reader.header));
+                    }
+                    previous = kind;
+                }
             }
         };
-        let price_batch = |first: usize| {
-            let rows = (first..book.rows.min(first + BATCH)).into_par_iter().with_min_len(64);
-            price_rows(&pricer, rows.map(|row| book.reader.trade(book.cells(row))).collect())
-        };
-        // Several batches at a time keep the threads busy through each other's serial parts.
-        let firsts: Vec<usize> = (0..book.rows).step_by(BATCH).collect();
-        for firsts in firsts.chunks(4 * rayon::current_num_threads()).take_while(|_| !is_cancelled()) {
-            let batches: Vec<Vec<Outcome>> = firsts.par_iter().map(|&first| price_batch(first)).collect();
-            firsts.iter().zip(batches).for_each(|(&first, outcomes)| collect(first, outcomes));
+        // Rows are grouped as on the command line, so that both share the same work.
+        let (at_once, read) = (settings.rows_at_once(), |row: usize| book.reader.trade(book.cells(row)));
+        let price_from =
+            |&first: &usize| (first, price_rows(&pricer, first..book.rows.min(first + at_once), read));
+        let (firsts, mut finished): (Vec<usize>, _) = ((0..book.rows).step_by(at_once).collect(), Vec::new());
+        for firsts in
+            firsts.chunks(rayon::current_num_threads() * BATCH_ROWS / at_once).take_while(|_| !is_cancelled())
+        {
+            finished = rayon::join(
+                || collect(finished),
+                || firsts.par_iter().with_max_len(1).map(price_from).collect(),
+            )
+            .1;
         }
+        collect(finished);
         (numbers, [methods, statuses])
     })?;
     let numbers =

@@ -28,6 +28,7 @@ struct Entry {
     end: usize,
     line: u64,
     flaw: Option<Box<Fault>>,
+    is_comma_separated: bool,
 }
 
 #[derive(Debug, Default)]
@@ -35,6 +36,8 @@ pub(crate) struct Batch {
     text: String,
     spans: Vec<Span>,
     rows: Vec<Entry>,
+    /// Whether the open row is one line without quotes that was split at commas.
+    is_comma_separated: bool,
 }
 
 /// One row of a batch.
@@ -45,6 +48,7 @@ pub(crate) struct Record<'a> {
     pub(crate) line: u64,
     /// Why the row cannot be trusted, if it cannot.
     pub(crate) flaw: Option<&'a Fault>,
+    is_comma_separated: bool,
 }
 
 impl<'a> Record<'a> {
@@ -69,6 +73,14 @@ impl<'a> Record<'a> {
         }
     }
 
+    /// The line that the row was read from, if it has no quotes and was split at commas.
+    #[inline]
+    pub(crate) fn comma_separated(self) -> Option<&'a str> {
+        let (first, last) = (self.spans.first()?, self.spans.last()?);
+        self.is_comma_separated.then(|| &self.text[first.start as usize..last.end as usize])
+    }
+
+    #[inline]
     pub(crate) fn texts(self) -> impl Iterator<Item = &'a str> {
         (0..self.len()).map(move |index| self.raw(index).0)
     }
@@ -98,6 +110,7 @@ impl Batch {
             spans: &self.spans[start..row.end],
             line: row.line,
             flaw: row.flaw.as_deref(),
+            is_comma_separated: row.is_comma_separated,
         }
     }
 
@@ -111,7 +124,13 @@ impl Batch {
 
     /// The row that is being built.
     pub(crate) fn open_row(&self) -> Record<'_> {
-        Record { text: &self.text, spans: &self.spans[self.open_start()..], line: 0, flaw: None }
+        Record {
+            text: &self.text,
+            spans: &self.spans[self.open_start()..],
+            line: 0,
+            flaw: None,
+            is_comma_separated: false,
+        }
     }
 
     pub(crate) fn push(&mut self, text: &str, kind: Kind) {
@@ -123,6 +142,7 @@ impl Batch {
     /// Adds the cells of a line that has no quotes.
     #[inline]
     pub(crate) fn push_split(&mut self, line: &str, delimiter: u8) {
+        self.is_comma_separated = delimiter == b',';
         let mut start = self.text.len() as u32;
         for (end, _) in (start..).zip(line.bytes()).filter(|&(_, byte)| byte == delimiter) {
             self.spans.push(Span { start, end, kind: Kind::Text });
@@ -153,11 +173,12 @@ impl Batch {
     /// Closes the open row. One with nothing in it and nothing wrong is dropped.
     #[inline]
     pub(crate) fn end_row(&mut self, line: u64, flaw: Option<Fault>) {
+        let is_comma_separated = std::mem::take(&mut self.is_comma_separated) && flaw.is_none();
         let row = self.open_row();
         if flaw.is_none() && (0..row.len()).all(|index| row.cell(index) == Cell::Empty) {
             return self.discard_row();
         }
-        self.rows.push(Entry { end: self.spans.len(), line, flaw: flaw.map(Box::new) });
+        self.rows.push(Entry { end: self.spans.len(), line, flaw: flaw.map(Box::new), is_comma_separated });
     }
 
     /// A copy of some rows.

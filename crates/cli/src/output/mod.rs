@@ -12,7 +12,7 @@ use knockout_book::{Value, looks_like_number};
 
 pub(crate) use self::sink::Sink;
 use self::table::Table;
-use crate::input::Kind;
+use crate::input::{Kind, Record};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -77,6 +77,31 @@ impl Encoder {
     /// Appends one row.
     #[inline]
     pub(crate) fn row<'a>(&self, fields: impl Iterator<Item = Field<'a>>, out: &mut Vec<u8>) {
+        self.row_from(0, fields, out);
+    }
+
+    /// Starts a row with the line that `record` was read from, if that is already what would be written.
+    #[inline]
+    pub(crate) fn copies(&self, record: Record<'_>, out: &mut Vec<u8>) -> bool {
+        let is_safe = |line: &&str| {
+            memchr::memchr2(b';', b'\t', line.as_bytes()).is_none() && !record.texts().any(could_run)
+        };
+        let line = record.comma_separated().filter(|_| self.format == Format::Csv).filter(is_safe);
+        if let Some(line) = line {
+            out.extend_from_slice(line.as_bytes());
+            out.push(b',');
+        }
+        line.is_some()
+    }
+
+    /// Appends the cells of a row from column `first` on.
+    #[inline]
+    pub(crate) fn row_from<'a>(
+        &self,
+        first: usize,
+        fields: impl Iterator<Item = Field<'a>>,
+        out: &mut Vec<u8>,
+    ) {
         let (start, separator, end) = match self.format {
             Format::Csv => ("", b',', b'\n'),
             // The writer drops the comma before the first row.
@@ -86,7 +111,7 @@ impl Encoder {
         };
         out.extend_from_slice(start.as_bytes());
         let (before, mut digits) = (out.len(), ryu::Buffer::new());
-        for (field, key) in fields.zip(&self.keys) {
+        for (field, key) in fields.zip(&self.keys[first..]) {
             if self.format == Format::Json {
                 out.extend_from_slice(key.as_bytes());
             }
@@ -120,11 +145,12 @@ impl Encoder {
     }
 }
 
-/// Writes a cell of CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+/// Whether a spreadsheet would run `text` as a formula.
 #[inline]
-fn csv_cell(text: &str, out: &mut Vec<u8>) {
+fn could_run(text: &str) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_digit() || byte == b'.';
-    let could_run = match text.as_bytes() {
+    match text.as_bytes() {
+        [] => false,
         [b'-', rest @ ..] if rest.iter().copied().all(is_plain) => false,
         [first, ..] if first.is_ascii_alphanumeric() => false,
         _ => {
@@ -132,9 +158,18 @@ fn csv_cell(text: &str, out: &mut Vec<u8>) {
                 || (text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
                     && !looks_like_number(text))
         }
-    };
+    }
+}
+
+/// Writes a cell of CSV. Text that could run gets an apostrophe in front.
+#[inline]
+fn csv_cell(text: &str, out: &mut Vec<u8>) {
+    let could_run = could_run(text);
     // A spreadsheet that splits at semicolons or tabs must not find the start of a cell inside this one.
-    let needs_quotes = text.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t'));
+    let is_special = |byte: u8| {
+        [b',', b'"', b'\n', b'\r', b';', b'\t'].iter().fold(false, |any, &special| any | (byte == special))
+    };
+    let needs_quotes = text.bytes().fold(false, |any, byte| any | is_special(byte));
     if !could_run && !needs_quotes {
         return out.extend_from_slice(text.as_bytes());
     }
