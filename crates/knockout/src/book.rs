@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hasher};
 
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Contract, Error, Market, Model, Reduction, advance};
-use knockout_expansion::Family;
+use knockout_expansion::{Expansion, Family};
 use knockout_mc::Simulation;
 use rayon::prelude::*;
 
@@ -14,6 +14,8 @@ use crate::{Method, Price, Pricer, ladder};
 
 /// Tables for the expansion pay off from this many trades on.
 const SMALLEST_FAMILY: usize = 48;
+/// From this many spots on, one grid is cheaper than a series for each.
+const LONG_LADDER: usize = 32;
 /// The most trades on one set of paths, which bounds the memory.
 const LARGEST_SIMULATION: usize = 128;
 
@@ -109,13 +111,6 @@ fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outco
     if let Err(error) = model.validate() {
         return vec![Err(error); jobs.len()];
     }
-    let uses_series =
-        matches!(pricer.engine, Engine::Auto | Engine::Expansion(_)) && model.constant_volatility().is_none();
-    let problem = jobs.iter().find_map(|job| job.reduction.legs.first()).map(|leg| &leg.problem);
-    let family = problem.filter(|_| uses_series && !pricer.greeks && jobs.len() >= SMALLEST_FAMILY);
-    let family = family
-        .and_then(|problem| Family::new(model, problem, pricer.expansion_options(None).decay).ok().flatten());
-
     let mut order: Vec<usize> = (0..jobs.len()).collect();
     order.sort_by_cached_key(|&index| sort_key(&jobs[index]));
     let (deviation, fixed_smile) =
@@ -137,6 +132,8 @@ fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outco
     let largest =
         if matches!(pricer.engine, Engine::MonteCarlo(_)) { LARGEST_SIMULATION } else { usize::MAX };
     let sets: Vec<&[usize]> = order.chunk_by(belong_together).flat_map(|set| set.chunks(largest)).collect();
+    let by_series = sets.iter().filter(|set| !is_for_one_grid(pricer, model, set.len()));
+    let family = family(model, by_series.flat_map(|set| set.iter().map(|&index| &jobs[index])));
     let price_set = |set: &&[usize]| {
         let set: Vec<&Job<'_>> = set.iter().map(|&index| &jobs[index]).collect();
         match pricer.engine {
@@ -148,6 +145,27 @@ fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outco
     let outcomes: Vec<Vec<Outcome>> =
         sets.par_iter().with_max_len(1 + sets.len() / 256).map(price_set).collect();
     in_order(order.iter().copied().zip(outcomes.into_iter().flatten()), jobs.len())
+}
+
+/// Whether a ladder of this many spots skips the quick methods. At tight tolerances grids are too dear.
+fn is_for_one_grid<M: Model>(pricer: &Pricer, model: &M, spots: usize) -> bool {
+    spots >= LONG_LADDER && pricer.tolerance >= 1e-6 && model.constant_volatility().is_none()
+}
+
+/// Tables for the expansion, if `jobs` would gain from them.
+fn family<'a, M: Model>(model: &M, jobs: impl Iterator<Item = &'a Job<'a>>) -> Option<Family> {
+    let job = jobs
+        .filter(|job| !job.reduction.legs.is_empty() && job.monitoring().is_none())
+        .nth(SMALLEST_FAMILY - 1)?;
+    let uses_series = match job.pricer.engine {
+        Engine::Auto => {
+            model.constant_volatility().is_none() && !Expansion::is_hopeless(model, &job.reduction)
+        }
+        engine => matches!(engine, Engine::Expansion(_)),
+    };
+    let build =
+        || Family::new(model, &job.reduction.legs[0].problem, job.pricer.expansion_options(None).decay);
+    (uses_series && !job.pricer.greeks).then(build)?.ok()?
 }
 
 /// Brings together jobs with the same monitoring, within them those with the same contract, and sorts
@@ -179,14 +197,15 @@ fn at_many_spots<M: Model>(model: &M, jobs: &[&Job<'_>], family: Option<&Family>
     let (pricer, progress) = (jobs[0].pricer, jobs[0].pricer.progress.as_ref());
     let quick = |job: &&Job<'_>| job.without_grid(model, family).filter(|price| price.warning.is_none());
     let mut outcomes: Vec<Outcome> = Vec::with_capacity(jobs.len());
+    let hopeful = matches!(pricer.engine, Engine::Auto) && !is_for_one_grid(pricer, model, jobs.len());
     // Long ladders are cut into batches only to keep all threads busy.
-    for batch in jobs.chunks(8).take(1).chain(jobs[jobs.len().min(8)..].chunks(1024)) {
-        let hopeful = matches!(pricer.engine, Engine::Auto) && advance(progress, 0.0).is_ok();
-        let Some(prices) =
-            batch.par_iter().map(|job| hopeful.then(|| quick(job)).flatten()).collect::<Option<Vec<_>>>()
-        else {
-            break;
-        };
+    let (first, others) = jobs.split_at(jobs.len().min(8));
+    for batch in [first]
+        .into_iter()
+        .chain(others.chunks(1024))
+        .take_while(|_| hopeful && advance(progress, 0.0).is_ok())
+    {
+        let Some(prices) = batch.par_iter().map(quick).collect::<Option<Vec<_>>>() else { break };
         outcomes.extend(prices.into_iter().map(|price| advance(progress, 1.0).map(|()| price)));
     }
     let rest = &jobs[outcomes.len()..];

@@ -4,6 +4,7 @@ use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Progress, advance};
 use knockout_special::{Dual, Kernel, Lanes, aligned, dispatch};
 
+use crate::dense;
 use crate::domain::{Domain, EndValue};
 use crate::factor::FactorGrid;
 use crate::krylov::{Krylov, POLE, Resolvent};
@@ -31,9 +32,10 @@ pub(crate) struct Grid<'a> {
     pub(crate) steps: usize,
 }
 
-/// The solution today: the factor varies fastest.
+/// The solution today.
 pub(crate) struct Surface {
-    values: Vec<f64>,
+    /// At each x node: the value, and its slope and curvature in the factor, at today's factor.
+    values: Vec<[f64; 3]>,
     /// The error that the integration in time left.
     pub(crate) time_error: f64,
     pub(crate) solves: usize,
@@ -67,9 +69,7 @@ impl Grid<'_> {
     pub(crate) fn read(&self, surface: &Surface, x: f64) -> Dual {
         let mut u = Dual::default();
         for (node, [value, slope, curvature]) in probe(&self.mesh, x + self.domain.shift) {
-            let line = surface.values[node * self.factor.nodes.len()..].iter().zip(&self.factor.probe);
-            let [flat, y, yy] =
-                line.fold([0.0; 3], |sums, (entry, w)| [0, 1, 2].map(|i| sums[i] + entry * w[i]));
+            let [flat, y, yy] = surface.values[node];
             u = u + Dual {
                 value: value * flat,
                 x: slope * flat,
@@ -181,8 +181,8 @@ impl Kernel for March<'_> {
         let mut payoff = grid.mesh.project(domain);
         let last = payoff.len() - 1;
         [payoff[0], payoff[last]] = end_values.map(|amounts| worth(amounts, [1.0; 3]));
-        for (index, (value, weight)) in state.iter_mut().zip(&*weights).enumerate() {
-            *value = weight * payoff[index / n];
+        for ((line, weights), payoff) in state.chunks_exact_mut(n).zip(weights.chunks_exact(n)).zip(payoff) {
+            dense::scale(zero, weights, payoff, line);
         }
         let unit = 0.1 * domain.problem.magnitude();
         let system =
@@ -208,7 +208,11 @@ impl Kernel for March<'_> {
                 break;
             }
         }
-        let values = state.iter().zip(&*inverse_weights).map(|(value, weight)| value * weight).collect();
+        let today = |(line, weights): (&[f64], &[f64])| {
+            let line = line.iter().zip(weights).map(|(value, weight)| value * weight).zip(&grid.factor.probe);
+            line.fold([0.0; 3], |sums, (value, probe)| [0, 1, 2].map(|i| sums[i] + value * probe[i]))
+        };
+        let values = state.chunks_exact(n).zip(inverse_weights.chunks_exact(n)).map(today).collect();
         Ok(Surface { values, time_error, solves })
     }
 }

@@ -140,7 +140,7 @@ impl<'a> Solver<'a> {
                     now.into_iter().map(|u| History { u, change: None, error: f64::INFINITY }).collect();
                 continue;
             }
-            let wary = histories[0].change.is_none() && self.is_delicate(&grid);
+            let margin = if self.is_delicate(&grid) { 5.6 } else { 1.4 };
             let largest_change = histories
                 .iter()
                 .zip(&now)
@@ -149,11 +149,11 @@ impl<'a> Solver<'a> {
             // Once the grids are costly, Greeks that agree to 1% will do.
             greeks_settled = greeks.is_none() || largest_change <= 0.01;
             for (history, u) in histories.iter_mut().zip(now) {
-                *history = self.compare(history, u, surface.time_error);
+                *history = self.compare(history, u, margin, surface.time_error);
             }
             let greeks_done =
                 greeks.is_none_or(|allowed| largest_change <= allowed) || (greeks_settled && done >= 3);
-            if !wary && greeks_done && histories.iter().all(|history| history.error <= tolerance) {
+            if greeks_done && histories.iter().all(|history| history.error <= tolerance) {
                 break;
             }
         }
@@ -182,14 +182,15 @@ impl<'a> Solver<'a> {
     /// The error of `u` is taken to be that of the grid before, which is several times larger as a rule.
     ///
     /// Two values can agree by chance, so slopes must agree as well, and the change before counts too.
-    fn compare(&self, before: &History, u: Dual, time_error: f64) -> History {
+    /// Until there is one, the change gets a `margin`.
+    fn compare(&self, before: &History, u: Dual, margin: f64, time_error: f64) -> History {
         let (difference, scales) = (u - before.u, self.scales);
         // Slopes converge more slowly than values, so they count for less once there is a history.
         let in_y = if before.change.is_none() { 0.4 } else { 0.15 } * scales.factor * difference.y.abs();
         let in_slopes = in_y.max(0.1 * scales.calm.min(1.0) * difference.x.abs());
         let change = (1.25 * difference.value.abs()).max(in_slopes);
         let error = match before.change {
-            None => 1.4 * change,
+            None => margin * change,
             // Where changes shrink slowly, more is still to come than the last one.
             Some(earlier) => (change / (1.0 - (change / earlier).min(0.6))).max(0.1 * earlier),
         };
@@ -200,7 +201,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Whether the solution may have detail that the two coarsest grids both miss.
+    /// Whether the solution may have detail that the two coarsest grids both miss in part.
     fn is_delicate(&self, grid: &Grid<'_>) -> bool {
         let g = self.model.at(0.0, self.model.start());
         let degenerate = g.covariance * g.covariance > 0.8 * g.spot_variance * g.factor_variance;

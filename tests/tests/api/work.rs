@@ -1,12 +1,13 @@
 //! Guards on speed that need no clock. Each limit is about a tenth above today's count.
 
 use knockout::Payoff;
+use knockout_core::dynamics::Dynamics;
 use knockout_core::{Contract, Reduction};
 use knockout_expansion::{Expansion, Family, Options};
 use knockout_pde::Request;
 use knockout_tests::cases::Case;
 
-use crate::{Outcome, load, market, market_heston, mild_sabr, up_and_out_call};
+use crate::{Outcome, load, market, mild_sabr, up_and_out_call};
 
 fn rows(regime: &str) -> Vec<(Case, Reduction)> {
     let cases = load("reference.csv").into_iter().filter(|case| case.text("regime") == regime);
@@ -36,40 +37,30 @@ fn the_series_on_the_mild_rows() -> Outcome {
     Ok(())
 }
 
-#[test]
-fn the_grid_on_the_market_rows() -> Outcome {
-    let work = |greeks: Option<f64>| {
-        let each = rows("market").into_iter().map(|(case, reduction)| {
-            let request = Request {
-                problem: &reduction.legs.last().unwrap().problem,
-                spots: &[0.0],
-                tolerance: 1e-5 * case.notional(),
-                greeks,
-                progress: None,
-            };
-            knockout_pde::solve(case.trade.model(), &request).unwrap().work
-        });
-        each.sum::<f64>() / 130.0
+/// The mean work on the market rows with β = 1, for `count` spots within a standard deviation.
+fn grid_work(count: u32, greeks: Option<f64>) -> f64 {
+    let rows: Vec<_> =
+        rows("market").into_iter().filter(|(case, _)| !case.trade.model().depends_on_spot()).collect();
+    let work = |(case, reduction): &(Case, Reduction)| {
+        let (model, problem) = (case.trade.model(), &reduction.legs.last().unwrap().problem);
+        let reach = if count == 1 { 0.0 } else { model.volatility() * problem.expiry.sqrt() };
+        let (low, high) = (problem.lower().max(-reach), problem.upper().min(reach));
+        let spots: Vec<f64> =
+            (0..count).map(|i| low + (high - low) * (f64::from(i) + 0.5) / f64::from(count)).collect();
+        let request =
+            Request { problem, spots: &spots, tolerance: 1e-5 * case.notional(), greeks, progress: None };
+        knockout_pde::solve(model, &request).unwrap().work
     };
-    let (plain, with_greeks) = (work(None), work(Some(5e-3)));
-    assert!(plain < 1.35e7 && with_greeks < 3.0 * plain, "{plain:e} {with_greeks:e}");
-    Ok(())
+    rows.iter().map(work).sum::<f64>() / rows.len() as f64
 }
 
 #[test]
-fn a_ladder_costs_less_than_three_prices() -> Outcome {
-    let problem = &Reduction::new(&up_and_out_call(), &market()).legs[0].problem;
-    let work = |spots: &[f64]| {
-        knockout_pde::solve(
-            &market_heston(),
-            &Request { problem, spots, tolerance: 1e-3, greeks: None, progress: None },
-        )
-        .map(|solution| solution.work)
-    };
-    let spots: Vec<f64> = (0..100).map(|step| (0.8 + 0.004 * f64::from(step)).ln()).collect();
-    let (one, many) = (work(&[0.0])?, work(&spots)?);
-    assert!(many < 3.0 * one, "{one:e} {many:e}");
-    Ok(())
+fn the_grid_on_the_market_rows() {
+    let (plain, with_greeks, ladder) = (grid_work(1, None), grid_work(1, Some(5e-3)), grid_work(100, None));
+    assert!(
+        plain < 1.15e7 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
+        "{plain:e} {with_greeks:e} {ladder:e}"
+    );
 }
 
 #[test]
