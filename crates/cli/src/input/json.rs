@@ -1,5 +1,6 @@
 //! JSON and JSON Lines: one object for each row. The header is the keys of all rows, so both are held whole.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt;
 
@@ -44,7 +45,7 @@ pub(super) fn is_json(start: &[u8]) -> bool {
 
 /// Reads an array of rows, an object around one such array, a single row, or a row on each line.
 pub(super) fn read(text: &str) -> Result<(Vec<String>, Batch)> {
-    let mut rows = Rows::default();
+    let (text, mut rows) = (&*quote_constants(text), Rows::default());
     let is_row = |line: &str| line.starts_with('{') && line.trim_end().ends_with('}');
     let whole = serde_json::from_str::<&RawValue>(text);
     if whole.is_err() && text.trim_start().starts_with('{') && text.split(['\n', '\r']).any(is_row) {
@@ -100,20 +101,45 @@ fn too_deep() -> String {
     format!("the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
 }
 
-fn depth(text: &str) -> usize {
-    let (mut depth, mut deepest, mut in_string, mut escaped) = (0_usize, 0, false, false);
-    for byte in text.bytes() {
-        match (in_string, byte) {
+/// The bytes outside strings, with their positions.
+fn outside_strings(text: &str) -> impl Iterator<Item = (usize, u8)> {
+    let (mut in_string, mut escaped) = (false, false);
+    text.bytes().enumerate().filter(move |&(_, byte)| {
+        match byte {
             _ if std::mem::take(&mut escaped) => {}
-            (true, b'\\') => escaped = true,
-            (_, b'"') => in_string = !in_string,
-            (false, b'[' | b'{') => depth += 1,
-            (false, b']' | b'}') => depth = depth.saturating_sub(1),
+            b'\\' if in_string => escaped = true,
+            b'"' => in_string = !in_string,
+            // No string spans lines, so a broken one ends with its own.
+            b'\n' => in_string = false,
             _ => {}
         }
-        deepest = deepest.max(depth);
+        !in_string
+    })
+}
+
+fn depth(text: &str) -> usize {
+    let depths = outside_strings(text).scan(0_usize, |depth, (_, byte)| {
+        *depth = depth.saturating_add_signed(match byte {
+            b'[' | b'{' => 1,
+            b']' | b'}' => -1,
+            _ => 0,
+        });
+        Some(*depth)
+    });
+    depths.max().unwrap_or(0)
+}
+
+/// Python writes `NaN` and `Infinity`, which are no JSON. In quotes they cost at most their own row.
+fn quote_constants(text: &str) -> Cow<'_, str> {
+    let (mut quoted, mut done) = (String::new(), 0);
+    for (at, _) in outside_strings(text).filter(|(_, byte)| b"NI-".contains(byte)) {
+        let is_here = |word: &&str| at >= done && text[at..].starts_with(word);
+        if let Some(word) = ["NaN", "Infinity", "-Infinity"].into_iter().find(is_here) {
+            quoted.extend([&text[done..at], "\"", word, "\""]);
+            done = at + word.len();
+        }
     }
-    deepest
+    if done == 0 { text.into() } else { (quoted + &text[done..]).into() }
 }
 
 #[derive(Default)]

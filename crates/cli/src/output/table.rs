@@ -12,11 +12,11 @@ const MAX_WIDTH: usize = 40;
 
 /// A number for reading: two digits for an error, and seven for anything else.
 pub(super) fn rounded(number: f64, column: &str) -> String {
-    let size = number.abs();
-    if size == 0.0 {
-        "0".into()
+    let (size, exact) = (number.abs(), number.to_string());
+    if exact.len() <= 7 {
+        exact
     } else if column.contains("error") || column.contains("miss") {
-        format!("{number:.1e}")
+        if size < 0.1 { format!("{number:.1e}") } else { format!("{number:.2}") }
     } else if (1e-4..1e12).contains(&size) {
         format!("{number:.*}", (6.0 - size.log10().floor()).clamp(2.0, 8.0) as usize)
     } else {

@@ -118,6 +118,9 @@ fn json_and_json_lines() {
     price("", format!("\u{feff}{{\"desk\": \"FX\", \"trades\": {array}}}")).assert_clean();
     price("", format!("{}\r\n\r\n{}\r\n", objects[0], objects[1])).assert_clean();
     price("", format!("{{\"id\": }}\n{}\n", objects[1])).assert_first_fails(&["line 1", "not a valid row"]);
+    price("", array.to_string().replace("null", "NaN")).assert_clean();
+    price("", array.to_string().replace("0.037", "-Infinity"))
+        .assert_first_fails(&["column rate", "'-Infinity'"]);
     price("", array.to_string().replace("0.037", "\"3.7%\"").replace("\"lower\":null,", "")).assert_clean();
 }
 
