@@ -4,3 +4,8 @@ pub mod cases;
 pub mod quotes;
 pub mod random;
 pub mod sweep;
+
+/// Runs the README's Rust example.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
