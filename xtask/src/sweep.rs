@@ -2,23 +2,46 @@
 
 use anyhow::{Context, Result, ensure};
 use knockout::Method;
+use knockout_book::GREEK_COLUMNS;
 use knockout_tests::random::{Regime, trade};
-use knockout_tests::sweep::Verdict;
+use knockout_tests::sweep::{Verdict, greeks_agree};
 use rayon::prelude::*;
 
 /// One trade in this many is also simulated.
 const SIMULATED: usize = 15;
 
-pub(crate) fn run(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
+fn regimes(only: Option<&str>) -> impl Iterator<Item = Regime> {
+    let is_wanted =
+        move |regime: &Regime| only.is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}")));
+    [Regime::Mild, Regime::Market, Regime::Extreme].into_iter().filter(is_wanted)
+}
+
+/// Counts the Greeks that are off by over 1%, and fails if any is on over 1% of a regime's trades.
+pub(crate) fn greeks(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
+    println!("| regime | trades compared | {} |\n|---|---|{}", GREEK_COLUMNS.join(" | "), "---|".repeat(6));
+    let mut is_good = true;
+    for regime in regimes(only) {
+        let seeds = (seed..seed + trades).collect::<Vec<_>>().into_par_iter().with_max_len(1);
+        let verdicts = seeds.map(|seed| Ok(greeks_agree(&trade(regime, seed)?)?.map(|agree| (seed, agree))));
+        let verdicts: Vec<_> = verdicts.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let off: [usize; 6] = std::array::from_fn(|i| verdicts.iter().filter(|(_, agree)| !agree[i]).count());
+        println!("| {regime:?} | {} | {} |", verdicts.len(), off.map(|count| count.to_string()).join(" | "));
+        for (seed, agree) in verdicts.iter().filter(|(_, agree)| agree.contains(&false)) {
+            eprintln!("{regime:?} trade {seed}: {agree:?}");
+        }
+        is_good &= off.iter().all(|count| 100 * count <= verdicts.len());
+    }
+    ensure!(is_good, "a Greek is off on over 1% of the trades");
+    Ok(())
+}
+
+pub(crate) fn prices(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
     println!(
         "| regime | trades | by series | warned | `ok` outside tolerance | `ok` but reference worse than 1e-5 | worst other `ok` miss | `error` covers the miss | inside Monte Carlo's 99% |"
     );
     println!("|---|---|---|---|---|---|---|---|---|");
     let mut faults = Vec::new();
-    let regimes = [Regime::Mild, Regime::Market, Regime::Extreme].into_iter();
-    for regime in
-        regimes.filter(|regime| only.is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}"))))
-    {
+    for regime in regimes(only) {
         let seeds: Vec<u64> = (seed..seed + trades).collect();
         let judge = |seeds: Vec<u64>,
                      against: &(dyn Fn(u64) -> Result<Verdict, knockout::Error> + Sync)|

@@ -43,6 +43,9 @@ enum Task {
         /// Sweep just this regime
         #[arg(long, value_parser = ["mild", "market", "extreme"])]
         regime: Option<String>,
+        /// Compare the Greeks instead of the prices
+        #[arg(long)]
+        greeks: bool,
     },
     /// Measure speed and accuracy beside QuantLib, which is installed from PyPI under target/
     Compare {
@@ -63,7 +66,8 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
-        Task::Sweep { trades, seed, regime } => sweep::run(trades, seed, regime.as_deref()),
+        Task::Sweep { trades, seed, regime, greeks: true } => sweep::greeks(trades, seed, regime.as_deref()),
+        Task::Sweep { trades, seed, regime, .. } => sweep::prices(trades, seed, regime.as_deref()),
         Task::Compare { parts } => compare::run(&parts),
         Task::Stream => stream::run(),
         Task::Accuracy { check } => accuracy::run(check),

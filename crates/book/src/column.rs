@@ -121,12 +121,17 @@ impl Column {
         self.content() != Content::Word
     }
 
-    /// Whether a row is still read without it, so that overlooking it would change a result unnoticed.
-    pub fn has_default(self) -> bool {
+    /// If a row is still read without this column, so that overlooking it would change a result unnoticed:
+    /// the words besides its name that suggest that an unknown column stands for it.
+    pub(crate) fn hints(self) -> Option<&'static [&'static str]> {
         use Column::*;
-        matches!(
-            self,
-            Rate | Dividend | Rebate | RebateAt | Monitoring | Quantity | Lambda | Beta | Rr10 | Bf10 | Smile
-        )
+        Some(match self {
+            Rate => &["rf", "ir", "interest", "domestic"],
+            Dividend => &["rf", "div", "divs", "yield", "foreign", "carry", "repo", "forward", "fwd"],
+            Barrier => &["knock", "knockout", "knockin", "ko", "ki", "level", "trigger"],
+            Monitoring => &["observation", "observations", "fixings"],
+            Rebate | RebateAt | Quantity | Lambda | Beta | Rr10 | Bf10 | Smile => &[],
+            _ => return None,
+        })
     }
 }

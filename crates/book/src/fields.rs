@@ -121,6 +121,12 @@ impl<'a> Fields<'a> {
         (!cell.is_blank() && !is_filler() && self.is_own(column)).then_some(cell)
     }
 
+    /// A cell that says "nothing" in words, or with the dash that accountants write for zero.
+    #[inline]
+    pub(crate) fn placeholder(&self, column: Column) -> Option<Cell<'a>> {
+        Some(self.cells[column]).filter(|cell| *cell != Cell::Empty && cell.is_blank())
+    }
+
     pub(crate) fn is_own(&self, column: Column) -> bool {
         self.reader.header.has(column)
     }
@@ -165,7 +171,10 @@ impl<'a> Fields<'a> {
             Cell::Number(number) => (number, false),
             Cell::Text(text) if !cell.is_blank() => {
                 let number = self.reader.notation.number(text).map_err(|cause| Fault::new(column, cause))?;
-                number.ok_or_else(|| refuse("is not a finite number"))?
+                number.ok_or_else(|| match text.trim_start_matches('\'').starts_with('=') {
+                    true => refuse("is a formula without a value; calculate and save the workbook first"),
+                    false => refuse("is not a finite number"),
+                })?
             }
             _ => return Ok(None),
         };
@@ -243,7 +252,10 @@ impl<'a> Fields<'a> {
                 ),
             )
         };
-        self.number(Column::Monitoring)?.map(|dates| whole(dates).ok_or_else(refusal)).transpose()
+        self.number(Column::Monitoring)
+            .map_err(|_| refusal())?
+            .map(|dates| whole(dates).ok_or_else(refusal))
+            .transpose()
     }
 
     /// The spot and the rates, which are `otherwise` where the row has none.

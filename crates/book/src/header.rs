@@ -54,7 +54,11 @@ impl Header {
 
     /// Reads a header. `supplied` are the columns that come from elsewhere if the table lacks them.
     pub fn new(names: Vec<String>, table: Table, supplied: &[Column]) -> Result<Self, Fault> {
-        let matches: Vec<_> = names.iter().map(|name| recognise(name, table)).collect();
+        // Alone, rf may be the risk-free rate. Beside rd it is the foreign one.
+        let has_rd = Column::Rate.is_in(table) && names.iter().any(|name| plain(name) == "rd");
+        let foreign = |name: &str| (has_rd && plain(name) == "rf").then_some((Column::Dividend, true));
+        let matches: Vec<_> =
+            names.iter().map(|name| recognise(name, table).or_else(|| foreign(name))).collect();
         let mut header = Self { names, known: Vec::new(), in_percent: Vec::new(), doubts: Vec::new() };
         for vague in [false, true] {
             for (index, column) in matches
@@ -91,25 +95,27 @@ impl Header {
             .enumerate()
             .filter(|(index, name)| matches[*index].is_none() && name.len() < 64)
         {
-            let question = |column: Column| {
-                format!("column {} ({}) is not known: is it {}?", index + 1, Cell::text(name), column.name())
-            };
+            let unknown = format!("column {} ({}) is not known", index + 1, Cell::text(name));
             if let Some(&column) = absent.iter().find(|&&column| is_slip(name, column)) {
                 return Err(Fault::of_row(format!(
-                    "{} Correct it, or rename it so that it passes through",
-                    question(column)
+                    "{unknown}: is it {}? Correct it, or rename it so that it passes through",
+                    column.name()
                 )));
             }
             // Longer names, such as rebate_usd, may well mean something else, so they only earn a warning.
             let words: Vec<String> = name.split(|c: char| !c.is_alphanumeric()).map(plain).collect();
             let is_reference = matches!(words[0].as_str(), "ref" | "input");
             let overlooked = |column: &&Column| {
-                column.has_default()
-                    && !supplied.contains(column)
-                    && words.iter().any(|word| word == column.name())
+                let suggests = |hints: &[&str]| {
+                    words
+                        .iter()
+                        .chain([&plain(name)])
+                        .any(|word| word == column.name() || hints.contains(&word.as_str()))
+                };
+                !supplied.contains(column) && column.hints().is_some_and(suggests)
             };
             if let Some(&column) = absent.iter().find(overlooked).filter(|_| !is_reference) {
-                header.doubts.push(format!("{} It was ignored", question(column)));
+                header.doubts.push(format!("{unknown} and was ignored, while {} is absent", column.name()));
             }
         }
         Ok(header)

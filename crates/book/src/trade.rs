@@ -46,6 +46,9 @@ impl Reader {
             contract = contract.with_barrier(barrier);
         }
         let quantity = fields.number(Column::Quantity)?.unwrap_or(1.0);
+        if let Some(cell) = fields.placeholder(Column::Quantity) {
+            fields.doubts.push(Fault::new(Column::Quantity, format!("{cell} was taken as 1")));
+        }
         if !quantity.is_finite() {
             return Err(Fault::new(
                 Column::Quantity,

@@ -46,10 +46,18 @@ pub enum FitWarning {
     /// The model cannot reach this quote: it misses an at-the-money or 25-delta FX quote by over 0.02
     /// volatility points, or another by over 0.25. Only the worst of each kind is reported.
     PoorFit(Miss),
-    /// The parameter of this name ended on a bound of the search.
-    AtBound(&'static str),
-    /// The quotes admit arbitrage, as described.
-    Arbitrage(String),
+    /// A parameter ended on a bound of the search.
+    #[non_exhaustive]
+    AtBound {
+        /// Its name.
+        parameter: &'static str,
+    },
+    /// The quotes admit arbitrage.
+    #[non_exhaustive]
+    Arbitrage {
+        /// Which kind, and where.
+        description: String,
+    },
     /// The model's own volatilities, and so the misses, could not be computed to 0.02 volatility points.
     Inexact,
 }
@@ -69,8 +77,8 @@ impl fmt::Display for FitWarning {
                     100.0 * miss.error().abs()
                 )
             }
-            Self::AtBound(name) => write!(f, "{name} is at a bound of the search"),
-            Self::Arbitrage(fault) => write!(f, "the quotes admit arbitrage: {fault}"),
+            Self::AtBound { parameter } => write!(f, "{parameter} is at a bound of the search"),
+            Self::Arbitrage { description } => write!(f, "the quotes admit arbitrage: {description}"),
             Self::Inexact => {
                 f.write_str("some fitted volatilities are uncertain by over 0.02 volatility points")
             }
@@ -105,8 +113,10 @@ impl Fit {
             })
             .collect();
 
-        let mut warnings: Vec<FitWarning> =
-            arbitrage::find(search.targets.smiles).into_iter().map(FitWarning::Arbitrage).collect();
+        let mut warnings: Vec<FitWarning> = arbitrage::find(search.targets.smiles)
+            .into_iter()
+            .map(|description| FitWarning::Arbitrage { description })
+            .collect();
         for (liquid, limit) in [(true, LIQUID_LIMIT), (false, LIMIT)] {
             let of_kind = misses
                 .iter()
@@ -119,7 +129,11 @@ impl Fit {
         }
         let names = search.space.kind.names();
         warnings.extend(
-            search.space.at_bounds(&search.values).into_iter().map(|index| FitWarning::AtBound(names[index])),
+            search
+                .space
+                .at_bounds(&search.values)
+                .into_iter()
+                .map(|index| FitWarning::AtBound { parameter: names[index] }),
         );
         if !search.settled || errors.iter().any(|error| error.is_nan() || *error > LIQUID_LIMIT) {
             warnings.push(FitWarning::Inexact);

@@ -1,5 +1,7 @@
 //! `knockout calibrate`.
 
+use std::path::absolute;
+
 use anyhow::{Result, ensure};
 use knockout::Progress;
 use knockout_book::{FitRow, Fitting, MISS_COLUMNS, Table};
@@ -11,6 +13,9 @@ use crate::{Completion, say};
 
 pub(crate) fn run(arguments: &Calibrate) -> Result<Completion> {
     let path = arguments.output.path.as_deref();
+    if let (Some(fits), Some(misses)) = (path, &arguments.misses) {
+        ensure!(absolute(fits)? != absolute(misses)?, "--output and --misses name the same file");
+    }
     let (format, sink) = (Format::choose(arguments.output.format, path)?, Sink::new(path)?);
     let misses = match arguments.misses.as_deref() {
         Some(path) => Some((Sink::new(Some(path))?, Format::choose(None, Some(path))?)),

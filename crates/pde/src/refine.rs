@@ -217,8 +217,12 @@ impl<'a> Solver<'a> {
             .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &x| [x.min(low), x.max(high)]);
         let domain = Domain::new(model, problem, spots, level.deviations + wider);
         let mesh = Mesh::new(&domain, scales, level.degree, level.density);
-        // A factor that stands still needs only enough nodes for vega and volga.
-        let size = if scales.frozen { 4 } else { level.factor_nodes };
+        // A factor that stands still needs nodes only for vega and volga.
+        let size = match (scales.frozen, self.request.greeks) {
+            (true, None) => 4,
+            (true, Some(_)) => 8,
+            (false, _) => level.factor_nodes,
+        };
         let factor = FactorGrid::new(model, problem.expiry, domain.by_shares, level.deviations + wider, size);
         let peclet = level.density * (domain.carry * problem.expiry).abs() / scales.calm;
         let mut grid = Grid { model, domain, scales, mesh, factor, steps: 1 };

@@ -82,7 +82,10 @@ impl Input<'_> {
     pub(crate) fn open(&self, table: Table) -> PyResult<Opened> {
         let unknown = |name: &str| {
             let known: Vec<&str> = Column::of(table).map(Column::name).collect();
-            PyTypeError::new_err(format!("unexpected keyword '{name}'; the columns are {}", known.join(", ")))
+            PyTypeError::new_err(format!(
+                "unexpected keyword '{name}'; the columns are {}",
+                known.join(", ").replace("lambda", "lambda_")
+            ))
         };
         let known = |name: &String| Header::recognise(name, table).ok_or_else(|| unknown(name));
         self.names.iter().filter(|_| self.keywords).try_for_each(|name| known(name).map(drop))?;

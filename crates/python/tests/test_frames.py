@@ -53,6 +53,11 @@ def test_pandas_keeps_its_index_and_types(trade):
     assert result["price"].tolist() == [3 * one, one]
 
 
+def test_a_named_index_is_read(trade):
+    result = knockout.price_book(pd.DataFrame({"rate": [0.05], "id": ["a"]}).set_index(["id", "rate"]), **trade)
+    assert result["price"].to_dict() == {("a", 0.05): knockout.price(**trade, rate=0.05).price}
+
+
 def test_unusable_frames(trade):
     with pytest.raises(ValueError, match="is it rebate"):
         knockout.price_book(pd.DataFrame({"rebat": [1.0]}), **trade)

@@ -164,7 +164,7 @@ fn trouble_is_warned_of() -> Outcome {
     let spike =
         warnings(&[by_strike(1.0, &[(90.0, 0.2), (95.0, 0.2), (100.0, 0.24), (105.0, 0.2), (110.0, 0.2)])?])?;
     assert!(
-        matches!(&spike[..], [FitWarning::Arbitrage(fault), FitWarning::PoorFit(miss), ..] if fault.contains("butterfly") && miss.strike == Some(100.0)),
+        matches!(&spike[..], [FitWarning::Arbitrage { description: fault, .. }, FitWarning::PoorFit(miss), ..] if fault.contains("butterfly") && miss.strike == Some(100.0)),
         "{spike:?}"
     );
 
@@ -177,7 +177,13 @@ fn trouble_is_warned_of() -> Outcome {
 
     let frown =
         Calibrator::sabr().fit(&[by_strike(0.5, &[(90.0, 0.23), (100.0, 0.205), (110.0, 0.165)])?])?;
-    assert!(frown.warnings().contains(&FitWarning::AtBound("rho")), "{frown:?}");
+    assert!(
+        frown
+            .warnings()
+            .iter()
+            .any(|warning| matches!(warning, FitWarning::AtBound { parameter: "rho", .. })),
+        "{frown:?}"
+    );
     Ok(())
 }
 

@@ -100,6 +100,20 @@ fn grid_greeks_agree_with_differences_of_precise_prices() -> Outcome {
 }
 
 #[test]
+fn grid_greeks_equal_the_closed_form_where_the_factor_stands_still() -> Outcome {
+    let contract = Contract::new(Payoff::call(94.176)?, 1.0)?.with_barrier(Barrier::up_out(103.045)?);
+    let (model, market) = (BlackScholes::new(0.03)?, knockout::Market::new(100.0)?.with_rate(-0.02)?);
+    let greeks =
+        |pricer: Pricer| pricer.with_greeks()?.price(&model, &contract, &market).map(|price| price.greeks());
+    for ((name, grid), (_, formula)) in
+        greeks(Pricer::pde())?.unwrap().named().zip(greeks(Pricer::auto())?.unwrap().named())
+    {
+        assert_close(grid, formula, 0.01 * formula.abs(), name);
+    }
+    Ok(())
+}
+
+#[test]
 fn greeks_stay_smooth_next_to_the_barrier_and_near_expiry() -> Outcome {
     for expiry in [1.0 / 365.0, 0.5_f64] {
         let contract = Contract::new(Payoff::call(100.0)?, expiry)?.with_barrier(Barrier::up_out(110.0)?);

@@ -5,8 +5,9 @@ mod profile;
 mod smile;
 
 use std::io::Write;
+use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use knockout_book::{Row, describe_model};
 use knockout_chart::Panel;
 
@@ -53,6 +54,10 @@ pub(crate) fn run(picture: &Picture) -> Result<Completion> {
 }
 
 fn draw(canvas: &Canvas, title: &str, details: &[String], panels: &[Panel]) -> Result<()> {
+    let extension = canvas.output.as_deref().and_then(Path::extension).map(|name| name.to_ascii_lowercase());
+    let is_other =
+        extension.is_some_and(|name| ["png", "jpg", "jpeg", "pdf"].iter().any(|other| name == *other));
+    ensure!(!is_other, "pictures are written as SVG; name the file .svg");
     let titles = [&[canvas.title.as_deref().unwrap_or(title).to_owned()], details].concat();
     let mut sink = Sink::new(canvas.output.as_deref())?;
     sink.write_all(knockout_chart::svg(&titles, panels)?.as_bytes())?;

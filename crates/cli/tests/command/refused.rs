@@ -83,6 +83,22 @@ fn a_near_miss_of_a_column() {
 }
 
 #[test]
+fn a_column_that_may_stand_for_an_absent_one() {
+    for (old, new) in [("dividend", "rf"), ("dividend", "Forward"), ("rate", "interest")] {
+        let status = price("", changed(&[(old, new)])).column("status").remove(0);
+        assert_mentions(&status, &["warning: ", &format!("'{new}'"), &format!("{old} is absent")]);
+    }
+    let flags = "--model bs --vol 0.2 --payoff cash --spot 100";
+    assert_mentions(
+        &price(flags, "expiry,knock,level\n1,up-out,120\n").stderr,
+        &["'knock'", "barrier is absent"],
+    );
+    price("", changed(&[("rate", "rd"), ("dividend", "r_f")])).assert_clean();
+    price("", with_column("forward", ["1", "1"])).assert_clean();
+    assert_mentions(&price("", with_column("quantity", ["-", ""])).stderr, &["line 2", "'-' was taken as 1"]);
+}
+
+#[test]
 fn values_that_the_trade_does_not_use() {
     let parts = ["line 2, column lower", "'1100'", "up-out"];
     price("", changed(&[("1200.5,,", "1200.5,1100,")])).assert_first_fails(&parts);
@@ -100,8 +116,10 @@ fn unusable_files_and_calls() {
     price("", "").assert_unusable(&["needs a header"]);
     price("", "1,2\n3,4\n").assert_unusable(&["needs a header", "'1,2'"]);
     price("", "[{\"spot\": 1},").assert_unusable(&["not valid JSON"]);
-    price("", changed(&[("spot", "level")])).assert_unusable(&["missing for every row: spot"]);
+    price("", changed(&[("spot", "close")])).assert_unusable(&["missing for every row: spot"]);
     price("--method pde --order 2", CLEAN).assert_unusable(&["order 2 belongs to method expansion"]);
     price("--method mc --greeks", CLEAN).assert_unusable(&["no Greeks"]);
+    run("plot orders - -o picture.png", CLEAN).assert_unusable(&["SVG"]);
+    run("calibrate - --model sabr -o x.csv --misses ./x.csv", "").assert_unusable(&["the same file"]);
     price("--tol -1", CLEAN).assert_unusable(&["tol is -1"]);
 }

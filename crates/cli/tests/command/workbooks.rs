@@ -35,6 +35,30 @@ fn numbers_percentages_text_and_formulas() -> Result<(), XlsxError> {
 }
 
 #[test]
+fn a_formula_that_was_never_calculated_is_not_taken_for_zero() -> Result<(), XlsxError> {
+    let mut book = sheet("Book")?;
+    book.write(3, 11, Formula::new("=1/100"))?;
+    price("", saved([book])?).assert_first_fails(&["line 4, column dividend", "'=1/100'", "without a value"]);
+    Ok(())
+}
+
+#[test]
+fn a_formula_whose_value_is_empty_text_is_an_empty_cell() -> Result<(), XlsxError> {
+    let mut book = sheet("Book")?;
+    book.set_formula_result_default("").write(3, 7, Formula::new("=\"\"").set_result(" "))?;
+    price("", saved([book])?).assert_clean();
+    Ok(())
+}
+
+#[test]
+fn a_merged_cell_holds_for_all_its_rows() -> Result<(), XlsxError> {
+    let mut book = sheet("Book")?;
+    book.write(2, 15, "quantity")?.merge_range(3, 15, 4, 15, "-2", &Format::new())?;
+    assert_eq!(price("", saved([book])?).prices(), price("--quantity -2", CLEAN).prices());
+    Ok(())
+}
+
+#[test]
 fn date_cells() -> Result<(), XlsxError> {
     let mut book = sheet("Book")?;
     let format = Format::new().set_num_format("dd/mm/yyyy");

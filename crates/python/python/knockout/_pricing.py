@@ -21,7 +21,7 @@ class PriceWarning(UserWarning):
     """Some result has a `status` other than `ok`."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Prices:
     """The result of `price`: floats and strings for one trade, or arrays of the inputs' broadcast shape.
 
@@ -72,7 +72,7 @@ def _run(
     options["steps"] = count("steps", options["steps"], bits=32)
     fits = None if params is None else from_frame(params, {}, book.as_of)
     numbers, labels, kept = _native.price(book, fits, options)
-    method, status = (np.array(texts, dtype=object)[codes] for codes, texts in labels)
+    method, status = (np.array([text or None for text in texts], dtype=object)[codes] for codes, texts in labels)
     return dict([*numbers[:2], ("method", method), ("status", status), *numbers[2:]]), labels[1][1], kept
 
 
@@ -91,7 +91,7 @@ def price(
     as_of: Date | None = None,
     **columns: Any,
 ) -> Prices:
-    """Prices one trade, or every combination of the arrays given.
+    """Prices one trade, or one for each element of the arrays given, which are broadcast together.
 
     Args:
         method: How to price. The default is `auto`; `expansion` with `order`; `mc` with `paths` or `steps`.
@@ -168,7 +168,7 @@ def series(*, order: int, threads: int | None = None, as_of: Date | None = None,
     `price(order=...)` gives a sum with its error.
     """
     book, shape = from_keywords(columns, as_of)
-    order = count("order", order) or 0
+    order = cast(int, count("order", order))
     terms, doubt = _native.series(book, order, count("threads", threads))
     warn_of([doubt] if doubt else [])
     return terms.reshape(*shape, order + 1)

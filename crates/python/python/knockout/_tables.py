@@ -83,7 +83,16 @@ def _library(frame: Any) -> str:
 def _series(frame: Any, index: int) -> Any:
     if _library(frame) == "dict":
         return list(frame.values())[index]
-    return frame.iloc[:, index] if _library(frame) == "pandas" else frame.to_series(index)
+    if _library(frame) == "polars":
+        return frame.to_series(index)
+    width = len(frame.columns)
+    return frame.iloc[:, index] if index < width else frame.index.get_level_values(_levels(frame)[index - width])
+
+
+def _levels(frame: Any) -> list[str]:
+    """The named levels of a pandas index. They are read like columns, and stay in the index."""
+    names = frame.index.names if _library(frame) == "pandas" else []
+    return [name for name in names if isinstance(name, str) and name not in frame.columns]
 
 
 def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input:
@@ -99,7 +108,7 @@ def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input
     for name, value in fill.items():
         if np.ndim(value):
             raise TypeError(f"{name} fills a whole column, so it must be one value; put an array into the frame")
-    names = [str(name) for name in (frame if library == "dict" else frame.columns)]
+    names = [str(name) for name in (frame if library == "dict" else frame.columns)] + _levels(frame)
     rows = max((_array(values).size for values in frame.values()), default=0) if library == "dict" else len(frame)
     filled = [(name, _column(_array(value))[0]) for name, value in fill.items() if value is not None]
     return Input(names, column, rows, keywords=False, nan_is_empty=library != "polars", fill=filled, as_of=_date(as_of))
@@ -121,6 +130,7 @@ def like(frame: Any, columns: Mapping[str, NDArray[Any]], kept: list[tuple[int, 
         return module.DataFrame([_series(frame, index).alias(name) for index, name in kept or []] + added)
     if kept is None:
         return module.DataFrame(columns)
+    kept = [(index, name) for index, name in kept if index < len(frame.columns)]
     # Labels that need no change keep their type.
     labels = [frame.columns[index] if str(frame.columns[index]) == name else name for index, name in kept]
     return frame.iloc[:, [index for index, _ in kept]].set_axis(labels, axis=1).assign(**columns)
