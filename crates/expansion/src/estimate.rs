@@ -78,17 +78,20 @@ impl Outlook {
         2.0 * pair(0).max(least_ratio.min(1.0) * pair(2))
     }
 
-    /// Whether delta, gamma and vega have converged to 1%, or to `tolerance` over their natural scales.
+    /// Whether delta, gamma and vega have converged to 1%, and vanna and volga to 4%, or else to `tolerance`
+    /// over their natural scales.
     pub(crate) fn greeks_settled(&self, terms: &[Jet], tolerance: f64) -> bool {
         let length = self.deviation.min(1.0);
-        let greeks: [(Quantity, f64); 3] = [
-            (|jet| jet.space.x, length),
-            (|jet| jet.space.xx - jet.space.x, length * length),
-            (|jet| jet.space.y, self.vol),
+        let greeks: [(Quantity, f64, f64); 5] = [
+            (|jet| jet.space.x, 0.01, length),
+            (|jet| jet.space.xx - jet.space.x, 0.01, length * length),
+            (|jet| jet.space.y, 0.01, self.vol),
+            (|jet| jet.space.xy, 0.04, 0.02 * length * self.vol),
+            (|jet| jet.space.yy, 0.04, 0.02 * self.vol * self.vol),
         ];
-        greeks.into_iter().all(|(greek, scale)| {
+        greeks.into_iter().all(|(greek, share, scale)| {
             self.tail(terms, greek)
-                <= 0.01 * terms.iter().map(greek).sum::<f64>().abs() + 0.3 * tolerance / scale
+                <= share * terms.iter().map(greek).sum::<f64>().abs() + 0.3 * tolerance / scale
         })
     }
 

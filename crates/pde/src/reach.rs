@@ -81,6 +81,8 @@ pub(crate) struct Scales {
     pub(crate) calm: f64,
     /// A change in the factor that matters.
     pub(crate) factor: f64,
+    /// The change in the factor that vega is judged over. It is not small where the factor hardly moves.
+    pub(crate) vega: f64,
     /// The standard deviation of ln V at expiry, at today's rate.
     pub(crate) factor_spread: f64,
     /// Whether the factor stands still.
@@ -98,6 +100,7 @@ impl Scales {
             typical,
             calm: a.min(b).max(0.15 * typical),
             factor: deviation.min(2.0 * doubling).min(model.start().abs().max(0.1 * deviation)),
+            vega: if doubling.is_finite() { doubling } else { 0.0 },
             factor_spread: deviation / doubling,
             frozen: g.factor_drift == Dual::default() && g.factor_variance == Dual::default(),
         }

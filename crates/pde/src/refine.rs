@@ -171,12 +171,22 @@ impl<'a> Solver<'a> {
         })
     }
 
-    /// The largest relative change in delta, gamma and vega, beyond the tolerance spread over their scales.
+    /// The largest relative change in the Greeks, beyond the tolerance spread over their scales. Vanna and
+    /// volga converge from further away, and count for less.
     fn greeks_change(&self, before: Dual, now: Dual) -> f64 {
-        let (in_x, in_y) = (self.scales.typical.min(1.0), self.scales.factor);
-        let scaled = |u: Dual| [u.x * in_x, (u.xx - u.x) * in_x * in_x, u.y * in_y];
+        let (in_x, in_y) = (self.scales.typical.min(1.0), self.scales.factor.max(self.scales.vega));
+        let scaled = |u: Dual| {
+            [
+                u.x * in_x,
+                (u.xx - u.x) * in_x * in_x,
+                u.y * in_y,
+                0.1 * u.xy * in_x * in_y,
+                0.1 * u.yy * in_y * in_y,
+            ]
+        };
         let change = |(before, now): (f64, f64)| ((now - before).abs() - self.request.tolerance) / now.abs();
-        scaled(before).into_iter().zip(scaled(now)).map(change).fold(0.0, f64::max)
+        let changes = scaled(before).into_iter().zip(scaled(now)).map(change);
+        changes.zip([1.0, 1.0, 1.0, 0.25, 0.25]).map(|(change, weight)| weight * change).fold(0.0, f64::max)
     }
 
     /// The error of `u` is taken to be that of the grid before, which is several times larger as a rule.

@@ -1,6 +1,8 @@
 //! Greeks against differences of prices, and their smoothness.
 
 use knockout::{AnyModel, Barrier, BlackScholes, Contract, Error, Greeks, Heston, Payoff, Pricer, Sabr};
+use knockout_tests::random::{Regime, trade};
+use knockout_tests::sweep::greeks_agree;
 
 use crate::{Outcome, assert_close, market, market_heston};
 
@@ -105,10 +107,21 @@ fn grid_greeks_equal_the_closed_form_where_the_factor_stands_still() -> Outcome 
     let (model, market) = (BlackScholes::new(0.03)?, knockout::Market::new(100.0)?.with_rate(-0.02)?);
     let greeks =
         |pricer: Pricer| pricer.with_greeks()?.price(&model, &contract, &market).map(|price| price.greeks());
-    for ((name, grid), (_, formula)) in
-        greeks(Pricer::pde())?.unwrap().named().zip(greeks(Pricer::auto())?.unwrap().named())
+    for ((name, grid), (_, formula)) in greeks(Pricer::pde().with_tolerance(1e-7)?)?
+        .unwrap()
+        .named()
+        .zip(greeks(Pricer::auto())?.unwrap().named())
     {
         assert_close(grid, formula, 0.01 * formula.abs(), name);
+    }
+    Ok(())
+}
+
+#[test]
+fn vanna_and_volga_settle_too() -> Outcome {
+    // On these trades the price, delta, gamma and vega settle while volga is still 2% to 16% off.
+    for seed in [331, 425, 483] {
+        assert_eq!(greeks_agree(&trade(Regime::Extreme, seed)?)?, Some([true; 6]), "{seed}");
     }
     Ok(())
 }
