@@ -89,8 +89,12 @@ pub(super) fn two_cores(
     book: &std::path::Path,
     options: &str,
 ) -> Result<()> {
-    let [one, two] = [1, 2].map(|threads| program.time(book, &format!("--threads {threads} {options}")));
-    let (one, two) = (one?.wall, two?.wall);
+    // The two take turns, so that a machine whose speed drifts is fair to both.
+    let wall =
+        |threads: u32| program.price(book, &format!("--threads {threads} {options}")).map(|cost| cost.wall);
+    let mut pairs = (0..5).map(|_| Ok((wall(1)?, wall(2)?))).collect::<Result<Vec<_>>>()?;
+    pairs.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
+    let (one, two) = pairs[2];
     let target = if std::thread::available_parallelism()?.get() > 1 { AtLeast(1.8) } else { Target::None };
     let measured = format!("{} against {}", duration(two), duration(one));
     targets.row(&format!("{name} on two cores, times faster than on one"), &measured, one / two, target);
