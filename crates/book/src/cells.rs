@@ -17,12 +17,17 @@ pub enum Cell<'a> {
 
 impl<'a> Cell<'a> {
     /// Text without the blanks around it.
-    #[inline]
+    #[inline(always)]
     pub fn text(text: &'a str) -> Self {
         let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
         if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) {
-            return Self::Text(text);
+            Self::Text(text)
+        } else {
+            Self::trimmed(text)
         }
+    }
+
+    fn trimmed(text: &'a str) -> Self {
         match text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')) {
             "" => Self::Empty,
             text => Self::Text(text),

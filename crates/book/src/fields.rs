@@ -79,6 +79,17 @@ impl Reader {
     }
 }
 
+/// The sizes from which a number is doubted, and refused, as a percentage without its sign.
+#[inline(always)]
+fn limits(column: Column) -> (f64, f64) {
+    match column {
+        Column::Vol | Column::Atm => (2.0, 5.0),
+        Column::V0 | Column::Theta => (2.0, 20.0),
+        Column::Rate | Column::Dividend => (0.6, 1.0),
+        _ => (f64::INFINITY, f64::INFINITY),
+    }
+}
+
 /// One row while it is read.
 pub(crate) struct Fields<'a> {
     pub(crate) reader: &'a Reader,
@@ -108,7 +119,7 @@ impl<'a> Fields<'a> {
     /// how many systems write "nothing". Defaults are meant for other rows, and do not count.
     #[inline]
     pub(crate) fn stray(&self, column: Column) -> Option<Cell<'a>> {
-        let cell = self.cells[column];
+        let cell = Some(self.cells[column]).filter(|cell| !matches!(cell, Cell::Empty))?;
         let is_nothing = |number: f64| number == 0.0 || number.is_nan();
         let is_filler = || match cell {
             Cell::Text(text) => {
@@ -163,8 +174,23 @@ impl<'a> Fields<'a> {
         })
     }
 
-    #[inline]
+    /// Most cells are empty, or hold a plain number that is too small to doubt. Those need no more care.
+    #[inline(always)]
     pub(crate) fn number(&mut self, column: Column) -> Result<Option<f64>, Fault> {
+        let plain = match self.cells[column] {
+            Cell::Empty => return Ok(None),
+            Cell::Number(number) => Some(number),
+            Cell::Text(text) => self.reader.notation.decimal(text),
+        };
+        match plain
+            .filter(|number| number.abs() <= limits(column).0 && !self.reader.header.is_in_percent(column))
+        {
+            Some(number) => Ok(Some(number)),
+            None => self.careful_number(column),
+        }
+    }
+
+    fn careful_number(&mut self, column: Column) -> Result<Option<f64>, Fault> {
         let cell = self.cells[column];
         let refuse = |cause: &str| Fault::new(column, format!("{cell} {cause}"));
         let (number, is_percentage) = match cell {
@@ -190,13 +216,7 @@ impl<'a> Fields<'a> {
                 "has no % sign while the header has one; put it in the cell, or take it out of the header",
             ));
         }
-        // Sizes from which a number is doubted, and refused, as a percentage without its sign.
-        let (doubtful, absurd) = match column {
-            Column::Vol | Column::Atm => (2.0, 5.0),
-            Column::V0 | Column::Theta => (2.0, 20.0),
-            Column::Rate | Column::Dividend => (0.6, 1.0),
-            _ => return Ok(Some(number)),
-        };
+        let (doubtful, absurd) = limits(column);
         if number.abs() > doubtful
             && number.is_finite()
             && self.reader.defaults.iter().all(|default| default.0 != column)
@@ -214,7 +234,7 @@ impl<'a> Fields<'a> {
     }
 
     /// A number without which `user` cannot do.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn required(&mut self, column: Column, user: &str) -> Result<f64, Fault> {
         self.number(column)?
             .ok_or_else(|| Fault::new(column, format!("{} is missing, and {user} needs it", column.name())))

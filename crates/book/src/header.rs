@@ -145,6 +145,7 @@ impl Header {
         self.position(column).map_or(column.name(), |index| self.names[index].trim())
     }
 
+    #[inline]
     pub(crate) fn is_in_percent(&self, column: Column) -> bool {
         self.in_percent.contains(&column)
     }

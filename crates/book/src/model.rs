@@ -68,8 +68,10 @@ impl Fields<'_> {
     /// Doubts the values of parameters that `kind` does not have. A β of 1 is as good as none.
     #[inline]
     fn doubt_others(&mut self, kind: ModelKind) {
-        for column in PARAMETERS.into_iter().filter(|column| !kind.columns().contains(column)) {
-            if let Some(cell) = self.stray(column)
+        for column in PARAMETERS {
+            if self.has(column)
+                && !kind.columns().contains(&column)
+                && let Some(cell) = self.stray(column)
                 && !(column == Beta && self.number(Beta) == Ok(Some(1.0)))
             {
                 let name = words::spelling(MODELS, kind);

@@ -10,6 +10,8 @@ use crate::{Cell, Column, Fault};
 /// A number of years above this is more likely a count of days or a spreadsheet's date.
 const MAX_YEARS: f64 = 100.0;
 
+const POINT: usize = DecimalMark::Point as usize;
+
 /// Which of two conventions a table follows.
 #[derive(Clone, Copy, Debug, Default)]
 struct Evidence {
@@ -77,7 +79,7 @@ impl Notation {
 
     /// Whether a number without a comma can still teach anything.
     fn needs_any_number(&self) -> bool {
-        self.decimal.stated.is_none() && !self.decimal.seen[DecimalMark::Point as usize]
+        self.decimal.stated.is_none() && !self.decimal.seen[POINT]
     }
 
     /// Whether a cell of `column` can still teach anything if it has no comma.
@@ -110,16 +112,25 @@ impl Notation {
         self
     }
 
+    #[inline]
+    fn decimal_mark(&self) -> Evidence {
+        Evidence { usual: Some(POINT).filter(|_| !self.suspicious), ..self.decimal }
+    }
+
+    /// The number in `text`, if the table has a decimal point and `text` is written as a program would.
+    #[inline]
+    pub(crate) fn decimal(&self, text: &str) -> Option<f64> {
+        let number: f64 = fast_float2::parse(text).ok()?;
+        (number.is_finite() && self.decimal_mark().verdict() == Some(POINT)).then_some(number)
+    }
+
     /// The number in `text`, and whether it was written as a percentage.
     #[inline]
     pub(crate) fn number(&self, text: &str) -> Result<Option<(f64, bool)>, String> {
-        let point = Some(DecimalMark::Point as usize);
-        let mut decimal = Evidence { usual: point.filter(|_| !self.suspicious), ..self.decimal };
-        if decimal.verdict() == point
-            && let Ok(number) = text.parse::<f64>()
-        {
-            return Ok(number.is_finite().then_some((number, false)));
+        if let Some(number) = self.decimal(text) {
+            return Ok(Some((number, false)));
         }
+        let mut decimal = self.decimal_mark();
         if text.contains(',') {
             decimal.usual = None;
         }
@@ -127,7 +138,7 @@ impl Notation {
         let value = decimal.choose(readings.values).map_err(|[point, comma]| {
             format!("{} is ambiguous: it could be {point} or {comma}; write it plainly, or pass --decimal point or --decimal comma", Cell::Text(text))
         })?;
-        Ok(value.map(|value| (value, readings.is_percentage)))
+        Ok(value.filter(|value| value.is_finite()).map(|value| (value, readings.is_percentage)))
     }
 
     /// The number in `text`, if it is one, beyond doubt and without a percent sign.

@@ -154,11 +154,11 @@ impl Panel {
     fn draw(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> Drawn {
         let ranges = [self.range(0), self.range(1)];
         let mut builder = ChartBuilder::on(area);
-        builder.margin(12).x_label_area_size(42).y_label_area_size(if self.axes[1].is_empty() {
-            52
-        } else {
-            68
-        });
+        builder
+            .margin(12)
+            .margin_right(22)
+            .x_label_area_size(42)
+            .y_label_area_size(if self.axes[1].is_empty() { 52 } else { 68 });
         if !self.title.is_empty() {
             builder.caption(printable(&self.title), (FONT, 17));
         }

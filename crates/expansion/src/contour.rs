@@ -59,11 +59,12 @@ impl Contour {
         })
     }
 
-    /// Whether anything of a wave is left after `distance`. Once it has underflowed, its polynomial might
-    /// overflow, so it is not evaluated.
+    /// The factor by which a wave shrinks over `distance`, which is the same at every node. Once it would
+    /// underflow, the wave's polynomial might overflow, so there is none and the wave is not evaluated.
     #[inline]
-    pub(crate) fn arrives(&self, operator: &Operator, leftward: bool, distance: f64) -> bool {
-        distance * (self.abscissa + if leftward { -operator.drift } else { operator.drift }) < 700.0
+    pub(crate) fn decay(&self, operator: &Operator, leftward: bool, distance: f64) -> Option<f64> {
+        let exponent = distance * (self.abscissa + if leftward { -operator.drift } else { operator.drift });
+        (exponent < 700.0).then(|| (-exponent).exp())
     }
 
     /// The nodes from index `first` on, one in each lane.
@@ -94,9 +95,10 @@ pub(crate) struct Nodes<L> {
 }
 
 impl<L: Lanes> Nodes<L> {
-    /// The factor by which a wave shrinks over `distance` in its direction of travel.
+    /// The phase that a wave gains over `distance` in its direction of travel.
     #[inline(always)]
-    pub(crate) fn attenuation(&self, leftward: bool, distance: f64) -> Complex<L> {
-        (self.exponents[usize::from(leftward)] * if leftward { -distance } else { distance }).exp()
+    pub(crate) fn turn(&self, distance: f64) -> Complex<L> {
+        let (sine, cosine) = (self.exponents[0].im * distance).sin_cos();
+        Complex::new(cosine, sine)
     }
 }

@@ -162,11 +162,9 @@ impl<L: Lanes> Passage<L> {
     fn new(family: &Family, nodes: &Nodes<L>, from: f64, to: f64) -> Option<Self> {
         let (leftward, distance) = (to < from, (to - from).abs() / family.operator.length);
         let mut powers = [0.0; LEN];
-        if !family.contour.arrives(&family.operator, leftward, distance) {
-            return None;
-        }
+        let decay = family.contour.decay(&family.operator, leftward, distance)?;
         fill_powers(&mut powers, distance);
-        Some(Self { leftward, powers, attenuation: nodes.attenuation(leftward, distance) })
+        Some(Self { leftward, powers, attenuation: nodes.turn(distance) * decay })
     }
 
     /// The value of the polynomial in every `stride`-th of `slots`.

@@ -23,6 +23,8 @@ pub(crate) struct Wave {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Way {
     pub(crate) distance: f64,
+    /// The factor by which a wave shrinks on it.
+    pub(crate) decay: f64,
     /// Where distanceᵏ/k! starts in [`Geometry::powers`].
     pub(crate) powers: usize,
 }
@@ -57,10 +59,10 @@ impl Geometry {
                 if end.is_finite() {
                     let mut way = |distance: f64| {
                         let (distance, powers) = (distance * scale, self.powers.len());
-                        contour.arrives(operator, leftward, distance).then(|| {
+                        contour.decay(operator, leftward, distance).map(|decay| {
                             self.powers.resize(powers + len, 0.0);
                             fill_powers(&mut self.powers[powers..], distance);
-                            Way { distance, powers }
+                            Way { distance, decay, powers }
                         })
                     };
                     let crossing = way(segment.to - segment.from);

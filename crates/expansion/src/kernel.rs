@@ -133,7 +133,7 @@ impl<'a, L: Lanes> Reader<'a, L> {
         let mut waves = [None; 2];
         for (w, wave) in geometry.waves.iter().enumerate() {
             if let Some(way) = wave.to_spot {
-                let weight = nodes.weight * nodes.attenuation(wave.leftward, way.distance);
+                let weight = nodes.weight * (nodes.turn(way.distance) * way.decay);
                 waves[usize::from(wave.leftward)] = Some((w, &geometry.powers[way.powers..], weight));
             }
         }

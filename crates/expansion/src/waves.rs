@@ -59,12 +59,16 @@ impl<'a, L: Lanes> Waves<'a, L> {
         let ends = &mut rest.as_chunks_mut::<3>().0[..count];
 
         let closed = geometry.barriers[0].is_some() && geometry.barriers[1].is_some();
-        let mut across = [zero + 1.0; 3];
+        let (mut across, mut turn) = ([zero + 1.0; 3], (f64::NAN, zero));
         for (wave, end) in geometry.waves.iter().zip(ends.iter_mut()) {
-            let attenuation = match wave.crossing {
-                Some(way) => nodes.attenuation(wave.leftward, way.distance),
-                None => zero,
-            };
+            let mut attenuation = zero;
+            if let Some(way) = wave.crossing {
+                // The two waves that cross a region turn by the same angle.
+                if turn.0 != way.distance {
+                    turn = (way.distance, nodes.turn(way.distance));
+                }
+                attenuation = turn.1 * way.decay;
+            }
             *end = [attenuation.stored(), zero.stored(), zero.stored()];
             if closed {
                 let direction = &mut across[usize::from(wave.leftward)];

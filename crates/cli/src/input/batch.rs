@@ -57,14 +57,14 @@ impl<'a> Record<'a> {
     }
 
     /// A cell as it was written. Past the end of the row it is empty.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn raw(self, index: usize) -> (&'a str, Kind) {
         self.spans
             .get(index)
             .map_or(("", Kind::Text), |span| (&self.text[span.start as usize..span.end as usize], span.kind))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cell(self, index: usize) -> Cell<'a> {
         match self.raw(index) {
             ("", _) => Cell::Empty,
@@ -94,6 +94,14 @@ impl<'a> Record<'a> {
 impl Batch {
     pub(crate) fn len(&self) -> usize {
         self.rows.len()
+    }
+
+    /// An empty batch with room for about as much as this one holds.
+    pub(crate) fn successor(&self) -> Self {
+        let room = |len: usize| len + len / 8;
+        let (text, spans) =
+            (String::with_capacity(room(self.text.len())), Vec::with_capacity(room(self.spans.len())));
+        Self { text, spans, rows: Vec::with_capacity(self.len()), is_comma_separated: false }
     }
 
     /// The memory that it takes, roughly.

@@ -17,6 +17,8 @@ pub(super) struct Delimited {
     /// The cells in the header line, and those up to its last name.
     width: usize,
     named: usize,
+    /// The next batch, still empty.
+    spare: Batch,
 }
 
 impl Delimited {
@@ -42,7 +44,8 @@ impl Delimited {
             ));
         }
         lines.hand_back(start.split_off(best.1));
-        let mut reader = Self { lines, delimiter: best.2, width: usize::MAX, named: usize::MAX };
+        let mut reader =
+            Self { lines, delimiter: best.2, width: usize::MAX, named: usize::MAX, spare: Batch::default() };
         let header = reader.read(1)?;
         let Some(record) = header.records().next() else { bail!("the header is empty") };
         if let Some(flaw) = record.flaw {
@@ -75,7 +78,7 @@ impl Delimited {
     }
 
     fn read(&mut self, rows: usize) -> Result<Batch> {
-        let (mut batch, mut line) = (Batch::default(), Line::default());
+        let (mut batch, mut line) = (std::mem::take(&mut self.spare), Line::default());
         while batch.len() < rows
             && (batch.bytes() < BATCH_BYTES || batch.len() == 0)
             && self.lines.read(&mut line)?
@@ -102,6 +105,7 @@ impl Delimited {
             }
             batch.end_row(line.number, flaw.map(Fault::of_row));
         }
+        self.spare = batch.successor();
         Ok(batch)
     }
 

@@ -166,10 +166,8 @@ fn could_run(text: &str) -> bool {
 fn csv_cell(text: &str, out: &mut Vec<u8>) {
     let could_run = could_run(text);
     // A spreadsheet that splits at semicolons or tabs must not find the start of a cell inside this one.
-    let is_special = |byte: u8| {
-        [b',', b'"', b'\n', b'\r', b';', b'\t'].iter().fold(false, |any, &special| any | (byte == special))
-    };
-    let needs_quotes = text.bytes().fold(false, |any, byte| any | is_special(byte));
+    let has = |[a, b, c]: [u8; 3]| memchr::memchr3(a, b, c, text.as_bytes()).is_some();
+    let needs_quotes = has(*b",;\t") || has(*b"\"\n\r");
     if !could_run && !needs_quotes {
         return out.extend_from_slice(text.as_bytes());
     }
