@@ -101,7 +101,8 @@ fn price<'py>(
             }
         };
         // Rows are grouped as on the command line, so that both share the same work.
-        let (at_once, read) = (settings.rows_at_once(), |row: usize| book.reader.trade(book.cells(row)));
+        let cells = book.cells();
+        let (at_once, read) = (settings.rows_at_once(), |row: usize| book.reader.trade(cells(row)));
         let price_from =
             |&first: &usize| (first, price_rows(&pricer, first..book.rows.min(first + at_once), read));
         let (firsts, mut finished): (Vec<usize>, _) = ((0..book.rows).step_by(at_once).collect(), Vec::new());
@@ -136,9 +137,10 @@ fn series<'py>(
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, Option<String>)> {
     let book = book.open_book(None)?;
     let rows = interruptible(py, threads, &Progress::new(), |is_cancelled| {
+        let cells = book.cells();
         let terms = |index: usize| {
             let describe = |fault: &Fault| fault.describe(book.place(index), &book.reader.header);
-            let row = book.reader.trade(book.cells(index)).map_err(|fault| describe(&fault))?;
+            let row = book.reader.trade(cells(index)).map_err(|fault| describe(&fault))?;
             let series = Series::new(row.trade.model(), row.trade.contract(), row.trade.market(), order)
                 .map_err(|error| describe(&error.into()))?;
             Ok((
@@ -175,10 +177,9 @@ fn calibrate<'py>(
         return Err(refuse("there are no quotes to fit"));
     }
     let fits = interruptible(py, threads, &progress, |_| {
+        let cells = quotes.cells();
         fitting.run(
-            (0..quotes.rows)
-                .map(|row| quotes.reader.quotes(quotes.cells(row), quotes.place(row), None))
-                .collect(),
+            (0..quotes.rows).map(|row| quotes.reader.quotes(cells(row), quotes.place(row), None)).collect(),
         )
     })?;
     let object = |value: Value| match value {

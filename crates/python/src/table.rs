@@ -69,6 +69,15 @@ enum Held {
     Objects(Vec<Owned>),
 }
 
+impl Held {
+    fn len(&self) -> usize {
+        match self {
+            Self::Floats(floats) => floats.len(),
+            Self::Objects(objects) => objects.len(),
+        }
+    }
+}
+
 /// A table that can be read without the interpreter.
 pub(crate) struct Opened {
     pub(crate) reader: Reader,
@@ -105,8 +114,8 @@ impl Input<'_> {
 
         let (rows, mut columns) = (self.rows.unwrap_or(1), Vec::new());
         for (column, index) in reader.header.known().to_vec() {
-            let (held, len) = match self.column.call1((index,))?.extract()? {
-                Given::Floats(floats) => (Held::Floats(floats.as_array().to_vec()), floats.as_array().len()),
+            let held = match self.column.call1((index,))?.extract()? {
+                Given::Floats(floats) => Held::Floats(floats.as_array().to_vec()),
                 Given::Objects(objects) => {
                     let cells =
                         objects.iter().map(|object| Owned::new(&object)).collect::<PyResult<Vec<_>>>()?;
@@ -115,10 +124,10 @@ impl Input<'_> {
                             reader.notation.observe(column, text);
                         }
                     }
-                    let len = cells.len();
-                    (Held::Objects(cells), len)
+                    Held::Objects(cells)
                 }
             };
+            let len = held.len();
             if len != rows && len != 1 {
                 return Err(refuse(format!(
                     "column {} has {len} values, but there are {rows} rows",
@@ -134,8 +143,8 @@ impl Input<'_> {
         let mut book = self.open(Table::Book)?;
         if let Some(fits) = fits {
             let (fits, mut parameters) = (fits.open(Table::Parameters)?, Parameters::default());
-            (0..fits.rows)
-                .for_each(|row| parameters.add(&fits.reader, fits.cells(row), fits.place(row), None));
+            let cells = fits.cells();
+            (0..fits.rows).for_each(|row| parameters.add(&fits.reader, cells(row), fits.place(row), None));
             book.reader.parameters = Some(parameters);
         }
         book.reader.check_book().map_err(refuse)?;
@@ -144,19 +153,28 @@ impl Input<'_> {
 }
 
 impl Opened {
-    #[inline]
-    pub(crate) fn cells(&self, row: usize) -> Cells<'_> {
-        let mut cells = Cells::default();
-        for (column, held) in &self.columns {
-            cells[*column] = match held {
-                Held::Floats(floats) => Cell::Number(floats[row.min(floats.len() - 1)]),
-                Held::Objects(objects) => objects[row.min(objects.len() - 1)].cell(),
+    /// A function that gives the cells of a row. Columns that hold for every row are looked at once.
+    pub(crate) fn cells<'a>(&'a self) -> impl Fn(usize) -> Cells<'a> + Sync {
+        let cell = |held: &'a Held, row: usize| {
+            let cell = match held {
+                Held::Floats(floats) => Cell::Number(floats[row]),
+                Held::Objects(objects) => objects[row].cell(),
             };
-            if self.nan_is_empty && matches!(cells[*column], Cell::Number(number) if number.is_nan()) {
-                cells[*column] = Cell::Empty;
+            if self.nan_is_empty && matches!(cell, Cell::Number(number) if number.is_nan()) {
+                Cell::Empty
+            } else {
+                cell
             }
+        };
+        let (constant, varying): (Vec<_>, Vec<_>) =
+            self.columns.iter().partition(|(_, held)| held.len() == 1);
+        let mut common = Cells::default();
+        constant.into_iter().for_each(|(column, held)| common[*column] = cell(held, 0));
+        move |row| {
+            let mut cells = common.clone();
+            varying.iter().for_each(|(column, held)| cells[*column] = cell(held, row));
+            cells
         }
-        cells
     }
 
     pub(crate) fn place(&self, row: usize) -> Place {
