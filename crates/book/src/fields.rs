@@ -35,6 +35,11 @@ impl Reader {
         Self { header, notation, parameters: None, defaults: Vec::new(), doubts }
     }
 
+    /// Adds a doubt that holds for every row.
+    pub fn doubt(&mut self, doubt: Fault) {
+        self.doubts.push(doubt);
+    }
+
     /// Gives every row `cell` in `column`, which the table lacks. It is read in the notation `given`.
     pub fn supply(&mut self, column: Column, cell: Cell<'_>, given: Notation) -> Result<(), Fault> {
         let (mut cells, reader) = (Cells::default(), Self::new(self.header.clone(), given));

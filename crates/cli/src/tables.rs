@@ -135,6 +135,7 @@ impl Opened {
         let supplied: Vec<Column> = flags.iter().map(|flag| flag.0).collect();
         let header = Header::new(rows.source.names.clone(), table, &supplied)?;
         let mut reader = Reader::new(header, Notation::new(decimal, order, reading.as_of.as_deref())?);
+        rows.source.doubts.iter().for_each(|doubt| reader.doubt(Fault::of_row(doubt)));
         if rows.source.delimiter() == Some(b';') {
             reader.notation.expect_either_mark();
         }

@@ -1,4 +1,4 @@
-//! Limits on input, far above real use. `docs/books.md` lists them.
+//! Limits on input, far above real use. `docs/files.md` lists them.
 
 pub(super) const MIB: usize = 1 << 20;
 

@@ -21,6 +21,8 @@ use self::lines::{Bytes, Lines};
 pub(crate) struct Source {
     /// The names in its header.
     pub(crate) names: Vec<String>,
+    /// What may be wrong with every row.
+    pub(crate) doubts: Vec<String>,
     rows: Rows,
 }
 
@@ -46,7 +48,7 @@ impl Source {
                 if !json::is_json(&start) {
                     let (rows, names) = Delimited::open(Lines::new(bytes), table)?;
                     ensure!(names.len() <= MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
-                    return Ok(Self { names, rows: Rows::Streamed(rows) });
+                    return Ok(Self { names, doubts: Vec::new(), rows: Rows::Streamed(rows) });
                 }
                 json::read(&lines::decode(&whole(bytes)?))?
             }
@@ -55,7 +57,7 @@ impl Source {
     }
 
     pub(crate) fn held(names: Vec<String>, rows: Batch) -> Self {
-        Self { names, rows: Rows::Held(rows, 0) }
+        Self { names, doubts: Vec::new(), rows: Rows::Held(rows, 0) }
     }
 
     /// The delimiter of a text file, whose rows may be cut short. In other formats they are only sparse.
