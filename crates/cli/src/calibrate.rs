@@ -16,9 +16,13 @@ pub(crate) fn run(arguments: &Calibrate) -> Result<Completion> {
     if let (Some(fits), Some(misses)) = (path, &arguments.misses) {
         ensure!(absolute(fits)? != absolute(misses)?, "--output and --misses name the same file");
     }
-    let (format, sink) = (Format::choose(arguments.output.format, path)?, Sink::new(path)?);
+    let format = Format::choose(arguments.output.format, path)?;
+    let sink = Sink::for_format(path, format)?;
     let misses = match arguments.misses.as_deref() {
-        Some(path) => Some((Sink::new(Some(path))?, Format::choose(None, Some(path))?)),
+        Some(path) => {
+            let format = Format::choose(None, Some(path))?;
+            Some((Sink::for_format(Some(path), format)?, format))
+        }
         None if format == Format::Table && path.is_none() => Some((Sink::new(None)?, format)),
         None => None,
     };

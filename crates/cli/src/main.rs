@@ -2,6 +2,7 @@
 
 mod arguments;
 mod calibrate;
+mod guard;
 mod input;
 mod output;
 mod plot;

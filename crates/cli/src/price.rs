@@ -1,12 +1,14 @@
 //! `knockout price`: while one batch of rows is priced, the last is written and the next is read.
 
-use anyhow::Result;
+use std::borrow::Cow;
+
+use anyhow::{Result, ensure};
 use knockout::Pricer;
 use knockout_book::{Column, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, price_rows};
 use rayon::prelude::*;
 
-use crate::input::{Batch, Kind, Record};
-use crate::output::{Encoder, Field, Format, Sink, Writer};
+use crate::input::{Batch, Kind, Record, percentage};
+use crate::output::{Encoder, Field, Format, Sink, Writer, is_plain_number};
 use crate::progress::Meter;
 use crate::tables::{Interpreter, Opened, place};
 use crate::{Completion, arguments, say};
@@ -32,7 +34,10 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
             .map(|&name| name.to_owned()),
     );
     let encoder = Encoder::new(format, names);
-    let mut writer = Writer::new(Sink::new(path)?, &encoder)?;
+    let mut padding = Padding { per_row: encoder.overhead(), allowed: Padding::FREE };
+    padding.admit(&batch)?;
+    let types_all = format == Format::Xlsx && batch.is_text();
+    let mut writer = Writer::new(Sink::for_format(path, format)?, &encoder)?;
 
     let meter = Meter::on_terminal();
     let pricer = match &meter {
@@ -53,6 +58,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
             pricer: &pricer,
             encoder: &encoder,
             kept: &kept,
+            types_all,
             rows_at_once,
         };
         let ((written, next), priced) =
@@ -60,6 +66,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
         written?;
         finished = priced;
         // Rows that were priced are not lost to a fault further on.
+        let next = next.and_then(|next| padding.admit(&next).map(|()| next));
         batch = next.or_else(|error| write(&finished).map_err(Into::into).and(Err(error)))?;
     }
     write(&finished)?;
@@ -68,12 +75,40 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
     Ok(tally.report())
 }
 
+/// Keeps the result in proportion to the book, whose rows may be far shorter than its header.
+struct Padding {
+    /// The bytes that each row of the result takes for its columns alone.
+    per_row: usize,
+    allowed: usize,
+}
+
+impl Padding {
+    /// The bytes that are always allowed, and those for each byte of the rows in memory.
+    const FREE: usize = 64 << 20;
+    const GROWTH: usize = 32;
+
+    fn admit(&mut self, batch: &Batch) -> Result<()> {
+        let allowed = self.allowed + Self::GROWTH * batch.bytes();
+        let needed = self.per_row.saturating_mul(batch.len());
+        ensure!(
+            needed <= allowed,
+            "the header would add {} bytes to each row of the result, far more than the rows hold; \
+             remove the empty columns, or shorten their names",
+            self.per_row
+        );
+        self.allowed = Self::FREE.min(allowed - needed);
+        Ok(())
+    }
+}
+
 struct Stage<'a> {
     interpreter: &'a Interpreter,
     pricer: &'a Pricer,
     encoder: &'a Encoder,
     /// The input's columns to write, and whether each is known to be numeric.
     kept: &'a [(usize, bool)],
+    /// Whether other columns get numbers too: text has no types, and a workbook needs them.
+    types_all: bool,
     rows_at_once: usize,
 }
 
@@ -106,6 +141,8 @@ impl Stage<'_> {
                 method = (outcome.method, outcome.method.map(|used| used.to_string()).unwrap_or_default());
             }
             let status = outcome.status(place(record), &self.interpreter.reader.header);
+            let status =
+                if outcome.method.is_none() { with_percentages_shown(status, record) } else { status };
             piece.tally.count(outcome, &status);
             let [price, error, greeks @ ..] = outcome.numbers.map(Field::Number);
             let results = [price, error, Field::Raw(&method.1, Kind::Text), Field::Raw(&status, Kind::Text)];
@@ -125,10 +162,25 @@ impl Stage<'_> {
             (text, Kind::Text) if is_numeric && self.encoder.is_typed() => {
                 reader.notation.plain_number(text.trim()).map_or(Field::Raw(text, Kind::Text), Field::Number)
             }
+            (text, Kind::Text) if self.types_all => {
+                let number =
+                    reader.notation.plain_number(text).filter(|&number| is_plain_number(text, number));
+                number.map_or(Field::Raw(text, Kind::Text), Field::Number)
+            }
             (text, kind) => Field::Raw(text, kind),
         });
         self.encoder.row(own.chain(results), out);
     }
+}
+
+/// `status` with the percentages of a workbook spelled as it shows them.
+fn with_percentages_shown<'a>(status: Cow<'a, str>, record: Record<'_>) -> Cow<'a, str> {
+    (0..record.len()).map(|index| record.raw(index)).fold(status, |status, (text, kind)| match kind {
+        Kind::Percentage => {
+            status.replace(&format!("'{text}'"), &format!("'{}'", percentage::shown(text, kind))).into()
+        }
+        _ => status,
+    })
 }
 
 /// Encoded rows.

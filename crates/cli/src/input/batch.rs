@@ -1,9 +1,8 @@
 //! Rows of cells as a file had them, whatever its format, in one buffer.
 
-use anyhow::{Result, ensure};
-use knockout_book::{Cell, Fault};
+use knockout_book::{BATCH_ROWS, Cell, Fault};
 
-use super::limits::{MAX_CELLS, MAX_COLUMNS};
+use super::limits::BATCH_BYTES;
 
 /// How a file typed a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,13 +12,26 @@ pub(crate) enum Kind {
     Number,
     /// Any other JSON value.
     Json,
+    /// A number that a workbook shows with a percent sign, as [`percentage`](super::percentage) spells it.
+    Percentage,
+    /// A date of a workbook, in ISO notation.
+    Date,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Span {
+pub(super) struct Span {
     start: u32,
     end: u32,
     kind: Kind,
+}
+
+impl Span {
+    /// Adds `text` to `buffer`, and tells where it is.
+    pub(super) fn append(buffer: &mut String, text: &str, kind: Kind) -> Self {
+        let start = buffer.len() as u32;
+        buffer.push_str(text);
+        Self { start, end: buffer.len() as u32, kind }
+    }
 }
 
 #[derive(Debug)]
@@ -38,6 +50,8 @@ pub(crate) struct Batch {
     rows: Vec<Entry>,
     /// Whether the open row is one line without quotes that was split at commas.
     is_comma_separated: bool,
+    /// Whether its format tells numbers from text.
+    is_typed: bool,
 }
 
 /// One row of a batch.
@@ -101,7 +115,12 @@ impl Batch {
         let room = |len: usize| len + len / 8;
         let (text, spans) =
             (String::with_capacity(room(self.text.len())), Vec::with_capacity(room(self.spans.len())));
-        Self { text, spans, rows: Vec::with_capacity(self.len()), is_comma_separated: false }
+        Self { text, spans, rows: Vec::with_capacity(self.len()), ..Self::default() }
+    }
+
+    /// Whether any cell may be a number, because its format has no types.
+    pub(crate) fn is_text(&self) -> bool {
+        !self.is_typed
     }
 
     /// The memory that it takes, roughly.
@@ -142,9 +161,7 @@ impl Batch {
     }
 
     pub(crate) fn push(&mut self, text: &str, kind: Kind) {
-        let start = self.text.len() as u32;
-        self.text.push_str(text);
-        self.spans.push(Span { start, end: self.text.len() as u32, kind });
+        self.spans.push(Span::append(&mut self.text, text, kind));
     }
 
     /// Adds the cells of a line that has no quotes.
@@ -160,18 +177,26 @@ impl Batch {
         self.spans.push(Span { start, end: self.text.len() as u32, kind: Kind::Text });
     }
 
-    /// Sets a cell of the open row, for formats that give cells in any order and are held whole.
-    pub(crate) fn set(&mut self, index: usize, text: &str, kind: Kind) -> Result<()> {
-        ensure!(index < MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
+    /// A batch without rows, for cells that lie in `text`.
+    pub(super) fn over(text: String) -> Self {
+        Self { text, is_typed: true, ..Self::default() }
+    }
+
+    pub(super) fn read(&self, span: Span) -> (&str, Kind) {
+        (&self.text[span.start as usize..span.end as usize], span.kind)
+    }
+
+    /// Makes `span` a cell of the open row, for formats that give cells in any order.
+    pub(super) fn place(&mut self, index: usize, span: Span) {
         let at = self.open_start() + index;
-        ensure!(
-            at < MAX_CELLS && self.text.len() < 1 << 30,
-            "there are more than {MAX_CELLS} cells or 1 GiB of text; use CSV, which has no such limit"
-        );
         self.spans.resize(self.spans.len().max(at + 1), Span { start: 0, end: 0, kind: Kind::Text });
-        self.push(text, kind);
-        self.spans.swap_remove(at);
-        Ok(())
+        self.spans[at] = span;
+    }
+
+    /// The same for new text.
+    pub(super) fn set(&mut self, index: usize, text: &str) {
+        let span = Span::append(&mut self.text, text, Kind::Text);
+        self.place(index, span);
     }
 
     pub(crate) fn discard_row(&mut self) {
@@ -189,10 +214,13 @@ impl Batch {
         self.rows.push(Entry { end: self.spans.len(), line, flaw: flaw.map(Box::new), is_comma_separated });
     }
 
-    /// A copy of some rows.
-    pub(crate) fn slice(&self, rows: std::ops::Range<usize>) -> Self {
-        let mut batch = Self::default();
-        for record in rows.map(|index| self.record(index)) {
+    /// A copy of the rows from `first` on, as many as are priced together.
+    pub(super) fn slice(&self, first: usize) -> Self {
+        let mut batch = Self { is_typed: self.is_typed, ..Self::default() };
+        for record in (first..self.len()).take(BATCH_ROWS).map(|index| self.record(index)) {
+            if batch.bytes() >= BATCH_BYTES {
+                break;
+            }
             (0..record.len()).map(|index| record.raw(index)).for_each(|(text, kind)| batch.push(text, kind));
             batch.end_row(record.line, record.flaw.cloned());
         }

@@ -3,13 +3,16 @@
 //! The `csv` crate would let one unclosed quote swallow every row after it, so lines are split here: a
 //! quote that does not close properly costs its own line and no other.
 
-use anyhow::{Result, bail};
-use knockout_book::{BATCH_ROWS, Fault, Header, Table};
+use std::cmp::Reverse;
 
-use super::batch::{Batch, Kind};
-use super::limits::{BATCH_BYTES, HEADER_LINES, MAX_CELL_LINES, MAX_COLUMNS, MAX_LINE};
+use anyhow::{Result, bail};
+use knockout_book::{BATCH_ROWS, Column, Fault, Header, Table};
+
+use super::batch::Batch;
+use super::limits::{BATCH_BYTES, HEADER_LINES, MAX_COLUMNS};
 use super::lines::{Line, Lines, too_long};
 use super::no_header;
+use super::quotes::{Quotes, Unfinished, first_row, split};
 
 pub(super) struct Delimited {
     lines: Lines,
@@ -17,58 +20,65 @@ pub(super) struct Delimited {
     /// The cells in the header line, and those up to its last name.
     width: usize,
     named: usize,
+    /// The known column at each position.
+    columns: Vec<Option<Column>>,
     /// The next batch, still empty.
     spare: Batch,
 }
 
 impl Delimited {
-    /// Finds the header: the line and the delimiter that give the most known names.
+    /// Reads up to the end of the header.
     pub(super) fn open(mut lines: Lines, table: Table) -> Result<(Self, Vec<String>)> {
-        let (mut start, mut line) = (Vec::new(), Line::default());
-        let mut best = (0, 0, b',');
-        while start.len() < HEADER_LINES && lines.read(&mut line)? {
-            if line.too_long && best.0 == 0 {
-                bail!("line {}: {}", line.number, too_long());
-            }
-            for delimiter in *b",;\t|" {
-                let names = line.text.split(char::from(delimiter)).take(MAX_COLUMNS);
-                let score = Header::score(names, table);
-                best = if score > best.0 { (score, start.len(), delimiter) } else { best };
-            }
-            start.push(std::mem::take(&mut line));
+        let mut start = lines.take(HEADER_LINES)?;
+        let header = find_header(&start, table);
+        if let Some(line) =
+            start[..header.map_or(start.len(), |header| header.0)].iter().find(|line| line.too_long)
+        {
+            bail!("line {}: {}", line.number, too_long());
         }
-        if best.0 == 0 {
-            return Err(no_header(
-                start.iter().map(|line| line.text.as_str()).find(|text| !text.trim().is_empty()),
-                table,
-            ));
-        }
-        lines.hand_back(start.split_off(best.1));
-        let mut reader =
-            Self { lines, delimiter: best.2, width: usize::MAX, named: usize::MAX, spare: Batch::default() };
+        let Some((index, delimiter)) = header else {
+            let first = start.iter().map(|line| line.text.as_str()).find(|text| !text.trim().is_empty());
+            return Err(no_header(first, table));
+        };
+        lines.hand_back(start.split_off(index));
+        let mut reader = Self {
+            lines,
+            delimiter,
+            width: usize::MAX,
+            named: usize::MAX,
+            columns: Vec::new(),
+            spare: Batch::default(),
+        };
         let header = reader.read(1)?;
         let Some(record) = header.records().next() else { bail!("the header is empty") };
         if let Some(flaw) = record.flaw {
             bail!("line {}: {flaw}", record.line);
         }
         (reader.width, reader.named) = (record.len(), record.filled_len());
+        reader.columns =
+            record.texts().take(MAX_COLUMNS).map(|name| Header::recognise(name, table)).collect();
         reader.allow_trailing_delimiter()?;
         Ok((reader, record.texts().map(str::to_owned).collect()))
     }
 
     /// Some programs end every row, but not the header, with a delimiter.
     fn allow_trailing_delimiter(&mut self) -> Result<()> {
-        let (mut sample, mut line) = (Vec::new(), Line::default());
-        while sample.len() < HEADER_LINES && self.lines.read(&mut line)? {
-            sample.push(std::mem::take(&mut line));
+        let sample = self.lines.take(HEADER_LINES)?;
+        let mut index = 0;
+        let mut all_have_one_more = true;
+        while index < sample.len() && all_have_one_more {
+            // The end of the sample may cut a row short.
+            let is_cut = sample.len() == HEADER_LINES && index >= HEADER_LINES / 2;
+            let (cells, lines) = first_row(&sample[index..], self.delimiter, self.width + 1);
+            if is_cut && lines == 1 && Unfinished::new(&sample[index], self.delimiter, self.width).is_some() {
+                break;
+            }
+            let row = cells.open_row();
+            all_have_one_more =
+                row.filled_len() == 0 || (row.len() == self.width + 1 && row.filled_len() <= self.width);
+            index += lines;
         }
-        let has_one_more = |line: &Line| {
-            let mut batch = Batch::default();
-            split(&line.text, self.delimiter, &mut batch);
-            let row = batch.open_row();
-            row.filled_len() == 0 || (row.len() == self.width + 1 && row.filled_len() <= self.width)
-        };
-        self.width += usize::from(sample.iter().all(has_one_more));
+        self.width += usize::from(all_have_one_more);
         self.lines.hand_back(sample);
         Ok(())
     }
@@ -112,70 +122,61 @@ impl Delimited {
     /// Follows a quoted cell over more lines. If they do not make one proper row, they are left unread.
     fn continue_cell(&mut self, first: &Line, batch: &mut Batch) -> Result<bool> {
         batch.discard_row();
-        let (mut text, mut taken, mut line) = (first.text.clone(), Vec::new(), Line::default());
-        while taken.len() < MAX_CELL_LINES && text.len() < MAX_LINE && self.lines.read(&mut line)? {
-            text.push('\n');
-            text.push_str(&line.text);
-            let has_quote = line.text.contains('"');
+        let Some(mut row) = Unfinished::new(first, self.delimiter, self.width) else { return Ok(false) };
+        let mut taken = Vec::new();
+        let mut line = Line::default();
+        let mut quotes = Quotes::Open;
+        while quotes == Quotes::Open && self.lines.read(&mut line)? {
+            quotes = row.add(&line);
             taken.push(std::mem::take(&mut line));
-            if has_quote {
-                let mut trial = Batch::default();
-                match split(&text, self.delimiter, &mut trial) {
-                    Quotes::Open => continue,
-                    Quotes::Proper if self.is_one_row(trial.open_row().len(), first, &taken) => {
-                        split(&text, self.delimiter, batch);
-                        return Ok(true);
-                    }
-                    Quotes::Proper | Quotes::Stray => break,
-                }
-            }
+        }
+        // Two stray quotes can look like one cell, which would swallow the rows between them.
+        let mut filled = taken.iter().filter(|line| !line.text.trim().is_empty());
+        if quotes == Quotes::Proper && !(self.is_row(first) && filled.all(|line| self.is_row(line))) {
+            split(&row.text, self.delimiter, batch);
+            return Ok(true);
         }
         self.lines.hand_back(taken);
         Ok(false)
     }
 
-    /// Whether lines that quotes join into `cells` cells are one row. They are not if each is a row by itself.
-    fn is_one_row(&self, cells: usize, first: &Line, rest: &[Line]) -> bool {
-        let is_whole = |line: &Line| line.text.split(char::from(self.delimiter)).count() >= self.named.max(4);
-        self.width == usize::MAX || (cells <= self.width && !(is_whole(first) && rest.iter().all(is_whole)))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Quotes {
-    Proper,
-    /// Something follows a closing quote. That cell is kept as it stands.
-    Stray,
-    Open,
-}
-
-/// Adds the cells of `text` to the open row.
-fn split(text: &str, delimiter: u8, batch: &mut Batch) -> Quotes {
-    let (delimiter, mut rest, mut quotes) = (char::from(delimiter), text, Quotes::Proper);
-    loop {
-        let mut closed = 0;
-        if let Some(inside) = rest.trim_start_matches(' ').strip_prefix('"') {
-            let mut end = 0;
-            loop {
-                let Some(next) = inside[end..].find('"') else { return Quotes::Open };
-                end += next;
-                if !inside[end + 1..].starts_with('"') {
-                    break;
-                }
-                end += 2;
-            }
-            let after = inside[end + 1..].trim_start_matches(' ');
-            if after.is_empty() || after.starts_with(delimiter) {
-                batch.push(&inside[..end].replace("\"\"", "\""), Kind::Text);
-                let Some(next) = after.strip_prefix(delimiter) else { return quotes };
-                rest = next;
-                continue;
-            }
-            (quotes, closed) = (Quotes::Stray, rest.len() - after.len());
+    /// Whether `line` would make a row by itself: it has the cells, with numbers and words in their places.
+    fn is_row(&self, line: &Line) -> bool {
+        let cells = line.text.split(char::from(self.delimiter)).map(|cell| cell.trim_matches([' ', '"']));
+        if cells.clone().count() < self.named.max(2) {
+            return false;
         }
-        let end = rest[closed..].find(delimiter).map(|end| closed + end);
-        batch.push(&rest[..end.unwrap_or(rest.len())], Kind::Text);
-        let Some(end) = end else { return quotes };
-        rest = &rest[end + 1..];
+        let mut fitting = 0;
+        let mut unfitting = 0;
+        for (cell, column) in cells.zip(&self.columns).filter(|(cell, _)| !cell.is_empty()) {
+            let is_number =
+                cell.trim_start_matches(['-', '+', '.', '(', '$']).starts_with(|c: char| c.is_ascii_digit());
+            match column {
+                Some(column) if column.is_numeric() && is_number => fitting += 1,
+                Some(column) if column.is_numeric() => unfitting += 1,
+                Some(Column::Payoff | Column::Barrier) if is_number => return false,
+                _ => {}
+            }
+        }
+        fitting > unfitting
     }
+}
+
+/// The line among `start` at which the header begins, and its delimiter: those that give the most known names.
+fn find_header(start: &[Line], table: Table) -> Option<(usize, u8)> {
+    let mut found = Vec::new();
+    for delimiter in *b",;\t|" {
+        let mut next_row = 0;
+        for index in 0..start.len() {
+            let (cells, lines) = first_row(&start[index..], delimiter, MAX_COLUMNS);
+            let score = Header::score(cells.open_row().texts().take(MAX_COLUMNS), table);
+            // A line inside a quoted cell is a header only if the quote is a stray one, and hides all others.
+            let starts_row = index >= next_row;
+            if starts_row {
+                next_row = index + lines;
+            }
+            found.extend((score > 0).then_some(((Reverse(starts_row), Reverse(score), index), delimiter)));
+        }
+    }
+    found.into_iter().min_by_key(|&(rank, _)| rank).map(|((.., index), delimiter)| (index, delimiter))
 }

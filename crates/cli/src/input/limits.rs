@@ -19,3 +19,22 @@ pub(super) const MAX_JSON_DEPTH: usize = 64;
 
 /// A batch of very long rows ends early, at this size.
 pub(super) const BATCH_BYTES: usize = 4 * MIB;
+
+/// The cells of JSON or xlsx may take this much memory, and this many times the file, up to [`MAX_HELD`].
+/// They take less than the file unless it repeats them by reference.
+pub(super) const FREE_GROWTH: usize = 64 * MIB;
+pub(super) const MAX_GROWTH: usize = 6;
+pub(super) const MAX_HELD: usize = 1024 * MIB;
+/// A table of more cells than this is too sparse to write out if fewer than one in [`MAX_SPARSENESS`] is filled.
+pub(super) const FREE_CELLS: usize = 2_000_000;
+pub(super) const MAX_SPARSENESS: usize = 32;
+/// So many empty or nearly empty columns are always kept.
+pub(super) const SPARE_COLUMNS: usize = 64;
+
+pub(super) const MAX_SHEETS: usize = 4096;
+pub(super) const MAX_SHARED_TEXTS: usize = 10_000_000;
+/// The memory for a workbook's styles, or for its list of sheets.
+pub(super) const MAX_SETTINGS: usize = 256 * MIB;
+
+/// The characters that a message quotes from a library's error or from a list of names.
+pub(super) const MAX_QUOTED: usize = 200;

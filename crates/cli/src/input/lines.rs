@@ -67,6 +67,16 @@ impl Lines {
         self.returned.extend(lines.into_iter().rev());
     }
 
+    /// The next `count` lines, or as many as there are.
+    pub(super) fn take(&mut self, count: usize) -> Result<Vec<Line>> {
+        let mut lines = Vec::new();
+        let mut line = Line::default();
+        while lines.len() < count && self.read(&mut line)? {
+            lines.push(std::mem::take(&mut line));
+        }
+        Ok(lines)
+    }
+
     /// Reads the next line into `line`. Returns false at the end.
     pub(super) fn read(&mut self, line: &mut Line) -> Result<bool> {
         if let Some(returned) = self.returned.pop() {

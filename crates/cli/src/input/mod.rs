@@ -5,16 +5,19 @@ mod delimited;
 mod json;
 mod limits;
 mod lines;
+pub(crate) mod percentage;
+mod quotes;
+mod sparse;
 mod workbook;
 
 use std::io::{Cursor, Read};
 
 use anyhow::{Result, anyhow, bail, ensure};
-use knockout_book::{BATCH_ROWS, Cell, Column, Table};
+use knockout_book::{Cell, Column, Header, Table};
 
 pub(crate) use self::batch::{Batch, Kind, Record};
 use self::delimited::Delimited;
-use self::limits::{MAX_COLUMNS, MAX_WHOLE_FILE, MIB};
+use self::limits::{MAX_COLUMNS, MAX_QUOTED, MAX_WHOLE_FILE, MIB};
 use self::lines::{Bytes, Lines};
 
 /// The rows of a file.
@@ -36,7 +39,7 @@ impl Source {
     /// Reads up to the header. `sheet` applies to workbooks.
     pub(crate) fn open(bytes: Bytes, sheet: Option<&str>, table: Table) -> Result<Self> {
         let (start, bytes) = peek(bytes)?;
-        let (names, rows) = match start[..] {
+        let mut source = match start[..] {
             [b'P', b'K', 3, 4, ..] => workbook::read(&whole(bytes)?, sheet, table)?,
             [0xd0, 0xcf, 0x11, 0xe0, ..] => {
                 bail!("it is an old xls workbook, or has a password; save it as xlsx or CSV")
@@ -45,15 +48,20 @@ impl Source {
             _ if sheet.is_some() => bail!("it is no workbook, so it has no sheets"),
             _ => {
                 let (start, bytes) = peek(lines::transcode(&start, bytes)?)?;
-                if !json::is_json(&start) {
+                if json::is_json(&start) {
+                    json::read(&lines::decode(&whole(bytes)?), table)?
+                } else {
                     let (rows, names) = Delimited::open(Lines::new(bytes), table)?;
                     ensure!(names.len() <= MAX_COLUMNS, "there are more than {MAX_COLUMNS} columns");
-                    return Ok(Self { names, doubts: Vec::new(), rows: Rows::Streamed(rows) });
+                    Self { names, doubts: Vec::new(), rows: Rows::Streamed(rows) }
                 }
-                json::read(&lines::decode(&whole(bytes)?))?
             }
         };
-        Ok(Self::held(names, rows))
+        // A name is recognised by its start, and the status of every row may repeat it.
+        for name in source.names.iter_mut().filter(|name| Header::recognise(name, table).is_some()) {
+            *name = clipped(name);
+        }
+        Ok(source)
     }
 
     pub(crate) fn held(names: Vec<String>, rows: Batch) -> Self {
@@ -81,8 +89,9 @@ impl Source {
         match &mut self.rows {
             Rows::Streamed(rows) => rows.next_batch(),
             Rows::Held(rows, done) => {
-                let from = std::mem::replace(done, rows.len().min(*done + BATCH_ROWS));
-                Ok(rows.slice(from..*done))
+                let batch = rows.slice(*done);
+                *done += batch.len();
+                Ok(batch)
             }
         }
     }
@@ -104,6 +113,13 @@ fn whole(bytes: Bytes) -> Result<Vec<u8>> {
         MAX_WHOLE_FILE / MIB
     );
     Ok(all)
+}
+
+/// `text`, cut short for a message.
+fn clipped(text: &str) -> String {
+    text.char_indices()
+        .nth(MAX_QUOTED)
+        .map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
 fn no_header(first_line: Option<&str>, table: Table) -> anyhow::Error {

@@ -13,6 +13,7 @@ use super::Source;
 fn read(bytes: &[u8]) -> usize {
     let as_table = |table: Table| -> anyhow::Result<usize> {
         let mut source = Source::open(Box::new(Cursor::new(bytes.to_vec())), None, table)?;
+        assert!(source.doubts.iter().all(|doubt| doubt.len() < 1000));
         let header = Header::new(source.names.clone(), table, &[])?;
         assert!(header.kept().len() <= source.names.len());
         let (mut reader, mut trades) =
@@ -41,6 +42,13 @@ fn workbook(text: &str) -> Vec<u8> {
     }
     let date = rust_xlsxwriter::Format::new().set_num_format("yyyy-mm-dd");
     sheet.write_with_format(1, 8, 46480.0, &date).unwrap();
+    let percentage = rust_xlsxwriter::Format::new().set_num_format("[<1]0.0%;\\(0,\"%\"\\)");
+    sheet
+        .merge_range(1, 30, 3, 30, "", &percentage)
+        .unwrap()
+        .write_with_format(1, 30, 0.125, &percentage)
+        .unwrap();
+    sheet.write_array_formula(1, 31, 2, 32, "{=A1:B2}").unwrap().set_column_hidden(31).unwrap();
     workbook.save_to_buffer().unwrap()
 }
 
@@ -54,6 +62,11 @@ fn samples() -> Vec<Vec<u8>> {
         BOOK.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         format!("[{row},\n{row}]").into(),
         format!("{row}\n{row}").into(),
+        format!(
+            r#"{{"r":0.05,"data":{{"rows":[{{"trade":{row},"barrier":{{"type":"up-out","upper":2e3}}}}]}}}}"#
+        )
+        .into(),
+        format!("\"Trade\nid\"{}", &BOOK[BOOK.find(',').unwrap()..]).into(),
         workbook(BOOK),
     ]
 }
@@ -94,7 +107,7 @@ fn repack(workbook: &[u8], part: &str, edits: Vec<Edit>) -> anyhow::Result<Vec<u
 
 #[test]
 fn the_samples_are_read_before_they_are_damaged() {
-    assert_eq!(samples().iter().map(|sample| read(sample)).collect::<Vec<_>>(), [4, 4, 4, 2, 2, 4]);
+    assert_eq!(samples().iter().map(|sample| read(sample)).collect::<Vec<_>>(), [4, 4, 4, 2, 2, 1, 4, 4]);
     assert_eq!(read(&repack(&workbook(BOOK), "xl/workbook.xml", Vec::new()).unwrap()), 4);
 }
 
@@ -114,7 +127,7 @@ proptest! {
     #[test]
     fn nor_does_damage_inside_a_workbook(
         workbook in Just(workbook(BOOK)),
-        part in select(&["xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "xl/styles.xml", "xl/workbook.xml"]),
+        part in select(&["xl/worksheets/sheet1.xml", "xl/sharedStrings.xml", "xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels"]),
         edits in edits(),
     ) {
         prop_assert!(read(&repack(&workbook, part, edits).unwrap()) <= 4);

@@ -1,7 +1,9 @@
-//! Rows to text, in each format.
+//! Rows to bytes, in each format.
 
+mod seal;
 mod sink;
 mod table;
+mod workbook;
 
 use std::borrow::Cow;
 use std::io::{self, IsTerminal, Write};
@@ -12,7 +14,9 @@ use knockout_book::{Value, looks_like_number};
 
 pub(crate) use self::sink::Sink;
 use self::table::Table;
-use crate::input::{Kind, Record};
+use self::workbook::Sheet;
+pub(crate) use self::workbook::is_plain_number;
+use crate::input::{Kind, Record, percentage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -22,6 +26,8 @@ pub(crate) enum Format {
     Csv,
     /// An array of objects, with every digit
     Json,
+    /// An Excel workbook, with every digit
+    Xlsx,
 }
 
 impl Format {
@@ -32,8 +38,9 @@ impl Format {
         Ok(match (asked, extension.as_deref()) {
             (Some(format), _) => format,
             (_, Some("json")) => Self::Json,
-            (_, Some(other @ ("xlsx" | "xls" | "tsv" | "jsonl"))) => {
-                bail!("results are written as CSV or JSON, not as {other}; name the file .csv or .json")
+            (_, Some("xlsx")) => Self::Xlsx,
+            (_, Some(other @ ("xls" | "xlsm" | "xlsb" | "xltx" | "xltm" | "ods" | "tsv" | "jsonl"))) => {
+                bail!("results are not written as {other}; name the file .csv, .json or .xlsx")
             }
             _ if path.is_none() && io::stdout().is_terminal() => Self::Table,
             _ => Self::Csv,
@@ -108,6 +115,7 @@ impl Encoder {
             Format::Json => (",\n{", b',', b'}'),
             // Cells are aligned later. `printable` keeps these two bytes out of them.
             Format::Table => ("", b'\t', b'\n'),
+            Format::Xlsx => return workbook::encode(fields, out),
         };
         out.extend_from_slice(start.as_bytes());
         let (before, mut digits) = (out.len(), ryu::Buffer::new());
@@ -126,9 +134,15 @@ impl Encoder {
                     out.extend_from_slice(table::rounded(number, key).as_bytes())
                 }
                 (_, Field::Number(number)) => out.extend_from_slice(digits.format(number).as_bytes()),
+                (Format::Json, Field::Raw(text, Kind::Percentage)) => out.extend_from_slice(
+                    format!("\"{}\"", percentage::shown(text, Kind::Percentage)).as_bytes(),
+                ),
+                (_, Field::Raw(text, Kind::Percentage)) => {
+                    out.extend_from_slice(percentage::shown(text, Kind::Percentage).as_bytes())
+                }
                 (Format::Table, Field::Raw(text, _)) => out.extend_from_slice(printable(text).as_bytes()),
-                (Format::Csv, Field::Raw(text, _)) => csv_cell(text, out),
-                (Format::Json, Field::Raw(text, Kind::Text)) => {
+                (Format::Csv | Format::Xlsx, Field::Raw(text, _)) => csv_cell(text, out),
+                (Format::Json, Field::Raw(text, Kind::Text | Kind::Date)) => {
                     out.extend_from_slice(serde_json::Value::from(text).to_string().as_bytes())
                 }
                 (Format::Json, Field::Raw(text, _)) => out.extend_from_slice(text.as_bytes()),
@@ -141,7 +155,16 @@ impl Encoder {
 
     /// Whether cells of the input's numeric columns are worth typing as numbers.
     pub(crate) fn is_typed(&self) -> bool {
-        self.format == Format::Json
+        matches!(self.format, Format::Json | Format::Xlsx)
+    }
+
+    /// The bytes that a row takes even if all its cells are empty, roughly.
+    pub(crate) fn overhead(&self) -> usize {
+        if self.format == Format::Json {
+            self.keys.iter().map(|key| key.len() + "null,".len()).sum()
+        } else {
+            self.keys.len()
+        }
     }
 }
 
@@ -183,42 +206,52 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
 /// Writes encoded rows between the opening and the closing that their format needs.
 pub(crate) struct Writer {
     sink: Sink,
-    format: Format,
-    table: Table,
-    is_empty: bool,
+    body: Body,
+}
+
+/// What a format must remember between rows.
+enum Body {
+    Csv,
+    Json { is_empty: bool },
+    Table(Table),
+    Sheet(Box<Sheet>),
 }
 
 impl Writer {
-    pub(crate) fn new(mut sink: Sink, encoder: &Encoder) -> io::Result<Self> {
-        let mut header = Vec::new();
-        match encoder.format {
-            Format::Json => header.push(b'['),
-            Format::Csv | Format::Table => {
-                encoder.row(encoder.names.iter().map(|name| Field::Raw(name, Kind::Text)), &mut header)
-            }
+    pub(crate) fn new(sink: Sink, encoder: &Encoder) -> Result<Self> {
+        let body = match encoder.format {
+            Format::Csv => Body::Csv,
+            Format::Json => Body::Json { is_empty: true },
+            Format::Table => Body::Table(Table::default()),
+            Format::Xlsx => Body::Sheet(Box::new(Sheet::new(encoder.names.len())?)),
+        };
+        let mut writer = Self { sink, body };
+        if encoder.format == Format::Json {
+            writer.sink.write_all(b"[")?;
+        } else {
+            let mut header = Vec::new();
+            encoder.row(encoder.names.iter().map(|name| Field::Raw(name, Kind::Text)), &mut header);
+            writer.write(&header)?;
         }
-        let mut table = Table::default();
-        match encoder.format {
-            Format::Table => table.add(&header, &mut sink)?,
-            Format::Csv | Format::Json => sink.write_all(&header)?,
-        }
-        Ok(Self { sink, format: encoder.format, table, is_empty: true })
+        Ok(writer)
     }
 
     pub(crate) fn write(&mut self, rows: &[u8]) -> io::Result<()> {
-        match self.format {
+        match &mut self.body {
             _ if rows.is_empty() => Ok(()),
-            Format::Table => self.table.add(rows, &mut self.sink),
-            Format::Json if std::mem::take(&mut self.is_empty) => self.sink.write_all(&rows[1..]),
-            Format::Csv | Format::Json => self.sink.write_all(rows),
+            Body::Csv => self.sink.write_all(rows),
+            Body::Json { is_empty } => self.sink.write_all(&rows[usize::from(std::mem::take(is_empty))..]),
+            Body::Table(table) => table.add(rows, &mut self.sink),
+            Body::Sheet(sheet) => sheet.add(rows),
         }
     }
 
     pub(crate) fn finish(mut self) -> Result<()> {
-        match self.format {
-            Format::Table => self.table.finish(&mut self.sink)?,
-            Format::Json => self.sink.write_all(b"\n]\n")?,
-            Format::Csv => {}
+        match self.body {
+            Body::Csv => {}
+            Body::Json { .. } => self.sink.write_all(b"\n]\n")?,
+            Body::Table(mut table) => table.finish(&mut self.sink)?,
+            Body::Sheet(sheet) => sheet.finish(&mut self.sink)?,
         }
         self.sink.finish()
     }

@@ -1,11 +1,13 @@
 //! Where output goes. A file is written beside its place, and moved there only when it is complete.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
+
+use super::{Format, seal};
 
 pub(crate) enum Sink {
     /// Standard output, a pipe or a device.
@@ -13,19 +15,27 @@ pub(crate) enum Sink {
     Replacement {
         draft: NamedTempFile,
         path: PathBuf,
+        is_workbook: bool,
     },
 }
 
 impl Sink {
-    /// Fails now, not after the work, if `path` cannot be written.
+    /// A place for text. Fails now, not after the work, if `path` cannot be written.
     pub(crate) fn new(path: Option<&Path>) -> Result<Self> {
-        match path.filter(|path| *path != Path::new("-")) {
-            None => Ok(Self::Stream(Box::new(io::stdout()))),
-            Some(path) => Self::file(path).with_context(|| format!("cannot write {}", path.display())),
-        }
+        Self::for_format(path, Format::Csv)
     }
 
-    fn file(path: &Path) -> Result<Self> {
+    /// The same for a table in any format.
+    pub(crate) fn for_format(path: Option<&Path>, format: Format) -> Result<Self> {
+        let is_workbook = format == Format::Xlsx;
+        let Some(path) = path.filter(|path| *path != Path::new("-")) else {
+            ensure!(!(is_workbook && io::stdout().is_terminal()), "a workbook needs a file; give --output");
+            return Ok(Self::Stream(Box::new(io::stdout())));
+        };
+        Self::file(path, is_workbook).with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    fn file(path: &Path, is_workbook: bool) -> Result<Self> {
         let existing = fs::metadata(path).ok();
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
             return Ok(Self::Stream(Box::new(File::options().write(true).open(path)?)));
@@ -34,6 +44,7 @@ impl Sink {
             !existing.as_ref().is_some_and(|existing| existing.permissions().readonly()),
             "it is read-only"
         );
+        spare_workbook(path, is_workbook)?;
         // Through a link, it is the target that is replaced.
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let folder = path.parent().unwrap_or(&path);
@@ -46,13 +57,16 @@ impl Sink {
         if let Some(existing) = existing {
             draft.as_file().set_permissions(existing.permissions())?;
         }
-        Ok(Self::Replacement { draft, path })
+        Ok(Self::Replacement { draft, path, is_workbook })
     }
 
     pub(crate) fn finish(self) -> Result<()> {
         match self {
             Self::Stream(mut stream) => Ok(stream.flush()?),
-            Self::Replacement { draft, path } => {
+            Self::Replacement { draft, path, is_workbook } => {
+                // Somebody may have saved a workbook there in the meantime.
+                spare_workbook(&path, is_workbook)
+                    .with_context(|| format!("cannot write {}", path.display()))?;
                 let done = draft
                     .as_file()
                     .sync_data()
@@ -61,6 +75,15 @@ impl Sink {
             }
         }
     }
+}
+
+/// Refuses to replace a workbook, unless by another one and it holds nothing but earlier results.
+fn spare_workbook(path: &Path, by_workbook: bool) -> Result<()> {
+    ensure!(
+        !path.is_file() || !seal::is_workbook(path)? || (by_workbook && seal::is_intact(path)),
+        "it is a workbook, and all that is in it would be lost; name another file, or delete this one first"
+    );
+    Ok(())
 }
 
 impl Write for Sink {

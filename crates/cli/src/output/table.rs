@@ -69,7 +69,7 @@ fn measure(text: &str, is_complete: bool) -> Vec<Layout> {
     let (mut lines, is_empty) = (text.lines(), is_complete && text.lines().nth(1).is_some());
     let names = lines.next().unwrap_or_default().split('\t');
     let mut columns: Vec<Layout> =
-        names.map(|name| Layout { width: name.width(), is_numeric: true, is_empty }).collect();
+        names.map(|name| Layout { width: name.width().min(MAX_WIDTH), is_numeric: true, is_empty }).collect();
     for line in lines {
         for (cell, column) in line.split('\t').zip(&mut columns).filter(|(cell, _)| !cell.is_empty()) {
             column.width = column.width.max(cell.width().min(MAX_WIDTH));

@@ -2,7 +2,13 @@
 
 use std::io::{Cursor, Write};
 
-use crate::{CLEAN, changed, price, with_column};
+use rust_xlsxwriter::{Format, XlsxError};
+
+use crate::sheets::edited;
+use crate::workbooks::{saved, sheet};
+use crate::{CLEAN, assert_mentions, changed, misread, price, with_column};
+
+const FLAGS: &str = "--model bs --vol 0.2 --payoff cash --expiry 1";
 
 #[test]
 fn a_long_line_fails_alone() {
@@ -27,6 +33,67 @@ fn unpacked_size_of_a_workbook() {
     let entry = bytes.windows(4).position(|window| window == b"PK\x01\x02").unwrap();
     bytes[entry + 24..entry + 28].copy_from_slice(&(1_u32 << 30).to_le_bytes());
     price("", bytes).assert_unusable(&["limit of 512 MiB"]);
+}
+
+#[test]
+fn a_far_cell_adds_one_column() -> Result<(), XlsxError> {
+    let mut book = sheet("Book")?;
+    book.write(4, 16_383, "x")?;
+    let result = price("", saved([book])?);
+    result.assert_clean();
+    assert_eq!(result.column("column_16384"), ["", "x"]);
+    assert!(result.stdout.len() < 1000);
+    Ok(())
+}
+
+#[test]
+fn text_that_repeats_by_reference() -> Result<(), XlsxError> {
+    price("", misread("repeated-string.xlsx")).assert_unusable(&["limit of", "repeats on every row"]);
+    let mut merged = sheet("Book")?;
+    merged.merge_range(3, 20, 4000, 20, &"x".repeat(32_000), &Format::new())?.write_column(5, 1, 5..4000)?;
+    price("", saved([merged])?).assert_unusable(&["limit of", "repeats on every row"]);
+    let wrapped =
+        format!(r#"{{"smile":"{}","rows":[{}]}}"#, "x".repeat(100_000), [r#"{"spot":1}"#; 1000].join(","));
+    price("", wrapped).assert_unusable(&["limit of", "repeats on every row"]);
+    Ok(())
+}
+
+#[test]
+fn keys_that_each_row_has_for_itself_share_a_column() {
+    let book: String = (0..3000).map(|row| format!("{{\"spot\":1,\"key{row}\":{row}}}\n")).collect();
+    let result = price(FLAGS, book);
+    assert_eq!(result.column("other_cells")[2999], "'key2999': 2999");
+    assert_mentions(&result.stderr, &["2936 columns that are nearly empty"]);
+}
+
+#[test]
+fn a_header_that_dwarfs_its_rows() {
+    let book = format!("spot,{}\n{}", "x".repeat(100_000), "1\n".repeat(5000));
+    price(&format!("{FLAGS} --format json"), &book).assert_unusable(&["far more than the rows hold"]);
+    let table = price(&format!("{FLAGS} --format table"), book.replace("1\n", "1,a\n"));
+    assert!(table.code == 0 && table.stdout.len() < 1_000_000);
+}
+
+#[test]
+fn a_damaged_workbook_gets_a_short_message_and_no_panic() -> Result<(), XlsxError> {
+    let mut book = sheet("Book")?;
+    book.write_with_format(3, 5, 1250, &Format::new().set_num_format("0.000"))?;
+    let bytes = saved([book])?;
+    for (part, old, new) in [
+        ("xl/workbook.xml", "name=\"Book\"", format!("name=\"{}\"", "x".repeat(100_000))),
+        ("xl/workbook.xml", "name=\"Book\"", format!("name=\"Book\" state=\"{}\"", "x".repeat(100_000))),
+        ("xl/styles.xml", "0.000", "[".repeat(300)),
+        (
+            "xl/styles.xml",
+            "</cellXfs>",
+            format!("<xf a=\"{}\"/>{}</cellXfs>", "x".repeat(100_000), "<xf/>".repeat(5000)),
+        ),
+    ] {
+        let result = price("--sheet other", edited(&bytes, part, old, &new));
+        result.assert_unusable(&["cannot read"]);
+        assert!(result.stderr.len() < 400 && !result.stderr.contains("panic"), "{}", result.stderr);
+    }
+    Ok(())
 }
 
 #[test]

@@ -2,13 +2,16 @@
 
 mod accepted;
 mod calibrate;
+mod layouts;
 mod limits;
 mod manual;
 mod output;
 mod plots;
 mod refused;
 mod saved;
+mod sheets;
 mod workbooks;
+mod written_workbooks;
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -58,6 +61,11 @@ fn run(arguments: &str, input: impl AsRef<[u8]>) -> Run {
     run_in(&root(), arguments, input)
 }
 
+/// A file that release 0.1 misread.
+fn misread(name: &str) -> Vec<u8> {
+    std::fs::read(root().join("crates/cli/tests/misread").join(name)).unwrap()
+}
+
 /// Prices the book `input`.
 fn price(options: &str, input: impl AsRef<[u8]>) -> Run {
     run(&format!("price - {options}"), input)
@@ -87,6 +95,18 @@ impl Run {
     #[track_caller]
     fn assert_clean(&self) {
         assert_eq!(self.prices(), price("", CLEAN).prices(), "{}", self.stdout);
+    }
+
+    /// Checks the prices against values that are known to five decimals.
+    #[track_caller]
+    fn assert_near(&self, expected: &[f64]) {
+        let prices = self.numbers("price");
+        assert_eq!(prices.len(), expected.len(), "{}", self.stdout);
+        assert!(
+            prices.iter().zip(expected).all(|(price, right)| (price - right).abs() < 1e-5),
+            "{}",
+            self.stdout
+        );
     }
 
     /// Checks that the whole call was refused with a message that has all `parts`.

@@ -79,7 +79,7 @@ fn output_replaces_a_file_only_when_it_is_complete() {
     assert_eq!(fs::read_to_string(&path).unwrap(), price("", CLEAN).stdout);
     run_in(folder, "price book.csv --output none/out.csv", "")
         .assert_unusable(&["cannot write none/out.csv"]);
-    run_in(folder, "price book.csv --output out.xlsx", "").assert_unusable(&["CSV or JSON"]);
+    run_in(folder, "price book.csv --output out.xlsm", "").assert_unusable(&[".csv, .json or .xlsx"]);
 }
 
 #[test]
