@@ -1,9 +1,9 @@
 //! The parameters of each model as variables of a search.
 
 use knockout_core::Error;
-use knockout_models::{AnyModel, Heston, Sabr};
+use knockout_models::{AnyModel, HESTON, Parametric, SABR};
 
-/// Both models have their parameters in this order. Only SABR has the last.
+/// A search holds the parameters of both models in this order. Only SABR has the last.
 pub(crate) const LEVEL: usize = 0;
 pub(crate) const VOL_OF_VOL: usize = 1;
 pub(crate) const CORRELATION: usize = 2;
@@ -20,26 +20,26 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    pub(crate) fn names(self) -> &'static [&'static str] {
+    /// The model, and what each parameter in its own list is to a search.
+    fn roles(self) -> (&'static AnyModel, &'static [usize]) {
         match self {
-            Self::Sabr => &["vol", "nu", "rho", "lambda", "theta", "beta"],
-            Self::Heston => &["v0", "xi", "rho", "kappa", "theta"],
+            Self::Sabr => (&SABR, &[LEVEL, VOL_OF_VOL, CORRELATION, REVERSION, LONG_RUN, ELASTICITY]),
+            Self::Heston => (&HESTON, &[LEVEL, REVERSION, LONG_RUN, VOL_OF_VOL, CORRELATION]),
         }
     }
 
-    pub(crate) fn model(
-        self,
-        [level, vol_of_vol, rho, reversion, long_run, beta]: Values,
-    ) -> Result<AnyModel, Error> {
-        Ok(match self {
-            Self::Sabr => Sabr::new(level, vol_of_vol, rho)?
-                .with_mean_reversion(reversion, long_run)?
-                .with_beta(beta)?
-                .into(),
-            Self::Heston => {
-                Heston::new(level, vol_of_vol, rho)?.with_mean_reversion(reversion, long_run)?.into()
-            }
-        })
+    pub(crate) fn names(self) -> Vec<&'static str> {
+        let (template, roles) = self.roles();
+        let mut names = vec![""; roles.len()];
+        for (&role, parameter) in roles.iter().zip(template.parameters()) {
+            names[role] = parameter.name();
+        }
+        names
+    }
+
+    pub(crate) fn model(self, values: Values) -> Result<AnyModel, Error> {
+        let (template, roles) = self.roles();
+        template.with_values(&roles.iter().map(|&role| values[role]).collect::<Vec<_>>())
     }
 
     /// The level parameter that stands for a volatility.

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-use knockout_core::{Complex64, Generator, Model, Real};
+use knockout_core::{Complex64, Error, Generator, Model, Real};
 
-use crate::{BlackScholes, Heston, Sabr};
+use crate::{BlackScholes, Heston, Parameter, Parametric, Sabr};
 
 /// Any built-in model.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +17,13 @@ pub enum AnyModel {
     /// Heston.
     Heston(Heston),
 }
+
+/// A template: it lists the parameters of Black-Scholes, and makes such models through [`Parametric`].
+pub static BLACK_SCHOLES: AnyModel = AnyModel::BlackScholes(BlackScholes::TEMPLATE);
+/// The same for λ-SABR.
+pub static SABR: AnyModel = AnyModel::Sabr(Sabr::TEMPLATE);
+/// The same for Heston.
+pub static HESTON: AnyModel = AnyModel::Heston(Heston::TEMPLATE);
 
 macro_rules! delegate {
     ($any:expr, $($call:tt)*) => {
@@ -44,6 +51,20 @@ impl Model for AnyModel {
     }
     fn log_characteristic(&self, u: Complex64, y: f64, expiry: f64) -> Option<Complex64> {
         delegate!(self, log_characteristic(u, y, expiry))
+    }
+}
+
+impl Parametric for AnyModel {
+    #[inline]
+    fn parameters(&self) -> &[Parameter] {
+        delegate!(self, parameters())
+    }
+    fn values(&self) -> Vec<f64> {
+        delegate!(self, values())
+    }
+    #[inline]
+    fn with_values(&self, values: &[f64]) -> Result<Self, Error> {
+        delegate!(self, with_values(values).map(Self::from))
     }
 }
 

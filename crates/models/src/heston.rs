@@ -4,6 +4,16 @@ use std::ops::RangeInclusive;
 
 use knockout_core::{Complex64, Error, Generator, Model, Real, check};
 
+use crate::parameter::{Parameter, Parametric, one_each};
+
+static PARAMETERS: [Parameter; 5] = [
+    Parameter::new("v0").with_min(0.0).with_guess(0.04),
+    Parameter::new("kappa").with_min(0.0).with_guess(1.5),
+    Parameter::new("theta").with_min(0.0).with_guess(0.04),
+    Parameter::new("xi").with_min(0.0).with_guess(0.5),
+    Parameter::new("rho").with_min(-1.0).with_max(1.0).with_guess(-0.3),
+];
+
 /// Heston's model. The Feller condition may be broken.
 ///
 /// ```text
@@ -20,6 +30,8 @@ pub struct Heston {
 }
 
 impl Heston {
+    pub(crate) const TEMPLATE: Self = Self { v0: 1.0, xi: 0.0, rho: 0.0, kappa: 0.0, theta: 0.0 };
+
     /// The model with today's variance `v0`, volatility of variance `xi` and correlation `rho`, without
     /// mean reversion.
     pub fn new(v0: f64, xi: f64, rho: f64) -> Result<Self, Error> {
@@ -61,6 +73,22 @@ impl Heston {
     /// The long-run variance, θ.
     pub fn theta(&self) -> f64 {
         self.theta
+    }
+}
+
+impl Parametric for Heston {
+    fn parameters(&self) -> &[Parameter] {
+        &PARAMETERS
+    }
+
+    fn values(&self) -> Vec<f64> {
+        vec![self.v0, self.kappa, self.theta, self.xi, self.rho]
+    }
+
+    #[inline]
+    fn with_values(&self, values: &[f64]) -> Result<Self, Error> {
+        let [v0, kappa, theta, xi, rho] = one_each(values)?;
+        Self::new(v0, xi, rho)?.with_mean_reversion(kappa, theta)
     }
 }
 

@@ -5,9 +5,11 @@
 mod any;
 mod black_scholes;
 mod heston;
+mod parameter;
 mod sabr;
 
-pub use any::AnyModel;
+pub use any::{AnyModel, BLACK_SCHOLES, HESTON, SABR};
 pub use black_scholes::BlackScholes;
 pub use heston::Heston;
+pub use parameter::{Parameter, Parametric};
 pub use sabr::Sabr;

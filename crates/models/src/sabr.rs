@@ -4,6 +4,17 @@ use std::ops::RangeInclusive;
 
 use knockout_core::{Error, Generator, Model, Real, check};
 
+use crate::parameter::{Parameter, Parametric, one_each};
+
+static PARAMETERS: [Parameter; 6] = [
+    Parameter::new("vol").with_min(0.0).with_guess(0.2),
+    Parameter::new("nu").with_min(0.0).with_guess(0.5),
+    Parameter::new("rho").with_min(-1.0).with_max(1.0).with_guess(-0.3),
+    Parameter::new("lambda").with_min(0.0).with_default(0.0).with_guess(1.0),
+    Parameter::new("theta").with_min(0.0).with_default(0.0).with_guess(0.2),
+    Parameter::new("beta").with_min(0.0).with_max(1.0).with_default(1.0),
+];
+
 /// SABR with mean reversion, written on the spot rather than the forward:
 ///
 /// ```text
@@ -24,6 +35,9 @@ pub struct Sabr {
 }
 
 impl Sabr {
+    pub(crate) const TEMPLATE: Self =
+        Self { vol: 1.0, nu: 0.0, rho: 0.0, lambda: 0.0, theta: 0.0, beta: 1.0 };
+
     /// The model with today's volatility `vol`, volatility of volatility `nu` and correlation `rho`,
     /// without mean reversion and with β = 1.
     pub fn new(vol: f64, nu: f64, rho: f64) -> Result<Self, Error> {
@@ -83,6 +97,22 @@ impl Sabr {
     /// The elasticity, β.
     pub fn beta(&self) -> f64 {
         self.beta
+    }
+}
+
+impl Parametric for Sabr {
+    fn parameters(&self) -> &[Parameter] {
+        &PARAMETERS
+    }
+
+    fn values(&self) -> Vec<f64> {
+        vec![self.vol, self.nu, self.rho, self.lambda, self.theta, self.beta]
+    }
+
+    #[inline]
+    fn with_values(&self, values: &[f64]) -> Result<Self, Error> {
+        let [vol, nu, rho, lambda, theta, beta] = one_each(values)?;
+        Self::new(vol, nu, rho)?.with_mean_reversion(lambda, theta)?.with_beta(beta)
     }
 }
 
