@@ -20,8 +20,11 @@ pub enum RebateAt {
 pub struct Barrier {
     lower: Option<f64>,
     upper: Option<f64>,
-    knocks_in: bool,
-    rebate: f64,
+    /// Whether the lower and the upper level knock in. A level that is absent follows the other.
+    knocks_in: [bool; 2],
+    /// The same for the rebates.
+    rebates: [f64; 2],
+    rebate_in_shares: bool,
     rebate_at: RebateAt,
     monitoring: Option<u32>,
 }
@@ -60,26 +63,66 @@ impl Barrier {
         Self::new(Some(lower), Some(upper), true)
     }
 
+    /// Starts the contract when the spot rises to `upper`, and ends it, before or after that, when the spot
+    /// falls to `lower`.
+    pub fn up_in_down_out(lower: f64, upper: f64) -> Result<Self, Error> {
+        Ok(Self { knocks_in: [false, true], ..Self::double_out(lower, upper)? })
+    }
+
+    /// Starts the contract when the spot falls to `lower`, and ends it, before or after that, when the spot
+    /// rises to `upper`.
+    pub fn down_in_up_out(lower: f64, upper: f64) -> Result<Self, Error> {
+        Ok(Self { knocks_in: [true, false], ..Self::double_out(lower, upper)? })
+    }
+
     fn new(lower: Option<f64>, upper: Option<f64>, knocks_in: bool) -> Result<Self, Error> {
-        let lower = lower.map(|level| check::positive("lower", level)).transpose()?;
-        let upper = upper.map(|level| check::positive("upper", level)).transpose()?;
-        if let (Some(lower), Some(upper)) = (lower, upper)
-            && lower >= upper
-        {
-            return Err(Error::invalid_parameter("lower", lower, format!("below upper, {}", Short(upper))));
-        }
+        check_levels(lower, upper)?;
         let rebate_at = if knocks_in { RebateAt::Expiry } else { RebateAt::Hit };
-        Ok(Self { lower, upper, knocks_in, rebate: 0.0, rebate_at, monitoring: None })
+        Ok(Self {
+            lower,
+            upper,
+            knocks_in: [knocks_in; 2],
+            rebates: [0.0; 2],
+            rebate_in_shares: false,
+            rebate_at,
+            monitoring: None,
+        })
     }
 
     /// Sets the amount that a knock-out pays if it is touched, or a knock-in at expiry if it never is.
+    /// Where one level knocks in and the other out, it is the knock-out's.
     pub fn with_rebate(self, amount: f64) -> Result<Self, Error> {
-        Ok(Self { rebate: check::finite("rebate", amount)?, ..self })
+        let amount = check::finite("rebate", amount)?;
+        let rebates =
+            self.knocks_in.map(|knocks_in| if knocks_in && !self.knocks_in() { 0.0 } else { amount });
+        Ok(Self { rebates, ..self })
+    }
+
+    /// Sets a rebate for each level. That of the level that is touched first is paid.
+    ///
+    /// Where one level knocks in and the other out, the knock-in's is paid at expiry if neither was touched.
+    pub fn with_rebates(self, lower: f64, upper: f64) -> Result<Self, Error> {
+        let lower = check::finite("rebate_lower", lower)?;
+        let upper = check::finite("rebate_upper", upper)?;
+        match (self.lower, self.upper) {
+            (None, _) => self.with_rebate(upper),
+            (_, None) => self.with_rebate(lower),
+            _ if self.knocks_in() && lower != upper => Err(Error::Unsupported(
+                "a knock-in pays its rebate if no level was touched, so it cannot have one for each".into(),
+            )),
+            _ => Ok(Self { rebates: [lower, upper], ..self }),
+        }
+    }
+
+    /// Pays rebates in units of the underlying, not in cash. In FX that is the foreign currency.
+    #[must_use]
+    pub fn with_rebate_in_shares(self) -> Self {
+        Self { rebate_in_shares: true, ..self }
     }
 
     /// Sets when a knock-out pays its rebate. The default is at the hit.
     pub fn with_rebate_at(self, rebate_at: RebateAt) -> Result<Self, Error> {
-        if self.knocks_in && rebate_at == RebateAt::Hit {
+        if self.knocks_in() && rebate_at == RebateAt::Hit {
             let reason = "a knock-in pays its rebate at expiry if it was never touched, so not at the hit";
             return Err(Error::Unsupported(reason.into()));
         }
@@ -102,14 +145,30 @@ impl Barrier {
         self.upper
     }
 
-    /// Whether a touch starts the contract rather than ends it.
+    /// Whether every touch starts the contract rather than ends it.
     pub fn knocks_in(&self) -> bool {
+        self.knocks_in == [true; 2]
+    }
+
+    /// Whether the lower and the upper level start the contract. They differ for a knock-in-knock-out.
+    pub fn sides_knock_in(&self) -> [bool; 2] {
         self.knocks_in
     }
 
-    /// The rebate.
+    /// The rebate, or the larger of two.
     pub fn rebate(&self) -> f64 {
-        self.rebate
+        let [lower, upper] = self.rebates;
+        if lower.abs() > upper.abs() { lower } else { upper }
+    }
+
+    /// The rebates of the lower and the upper level. A single level's stands for both.
+    pub fn rebates(&self) -> [f64; 2] {
+        self.rebates
+    }
+
+    /// Whether rebates are units of the underlying.
+    pub fn is_rebate_in_shares(&self) -> bool {
+        self.rebate_in_shares
     }
 
     /// When the rebate is paid.
@@ -125,5 +184,18 @@ impl Barrier {
     /// The spots between which nothing is touched.
     pub(crate) fn corridor(&self) -> (f64, f64) {
         (self.lower.unwrap_or(0.0), self.upper.unwrap_or(f64::INFINITY))
+    }
+}
+
+/// Checks that levels are above zero and in order.
+#[inline]
+pub(crate) fn check_levels(lower: Option<f64>, upper: Option<f64>) -> Result<(), Error> {
+    let lower = lower.map(|level| check::positive("lower", level)).transpose()?;
+    let upper = upper.map(|level| check::positive("upper", level)).transpose()?;
+    match (lower, upper) {
+        (Some(lower), Some(upper)) if lower >= upper => {
+            Err(Error::invalid_parameter("lower", lower, format!("below upper, {}", Short(upper))))
+        }
+        _ => Ok(()),
     }
 }

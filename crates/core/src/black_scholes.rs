@@ -45,6 +45,11 @@ fn solve<R: Smooth>(problem: &Problem, x: R, vol: R) -> R {
     let periods = (-reach..=reach).map(|n| if n == 0 { 0.0 } else { 2.0 * f64::from(n) * width });
     let mirror = [upper, lower].into_iter().find(|barrier| barrier.is_finite());
 
+    // A rebate that is deferred is discounted until expiry, less the wait for the touch.
+    let passage = Walk { interest: (problem.rate - problem.rebate_rate()) * horizon, ..walk };
+    let deferral =
+        if problem.rebate.deferred { (-problem.rebate_rate() * problem.expiry).exp() } else { 1.0 };
+
     let mut sum = x.constant(0.0);
     for period in periods {
         for segment in problem.segments.iter().filter(|_| horizon == problem.expiry) {
@@ -53,9 +58,10 @@ fn solve<R: Smooth>(problem: &Problem, x: R, vol: R) -> R {
                 sum = sum - walk.payoff(segment, (-x + mirror) * 2.0 + period);
             }
         }
-        for (barrier, side) in [(lower, -1.0), (upper, 1.0)] {
-            if problem.rebate != 0.0 && barrier.is_finite() {
-                sum = sum + walk.first_passage(-x + barrier, side, period) * problem.rebate;
+        for (index, barrier, side) in [(0, lower, -1.0), (1, upper, 1.0)] {
+            if problem.rebate.amounts[index] != 0.0 && barrier.is_finite() {
+                let amount = problem.rebate.at(index, barrier) * deferral;
+                sum = sum + passage.first_passage(-x + barrier, side, period) * amount;
             }
         }
     }
@@ -63,6 +69,7 @@ fn solve<R: Smooth>(problem: &Problem, x: R, vol: R) -> R {
 }
 
 /// Brownian motion with drift from `x`. All quantities are totals over its life.
+#[derive(Clone, Copy)]
 struct Walk<R> {
     x: R,
     variance: R,

@@ -11,7 +11,8 @@ pub fn no_arbitrage_bounds(contract: &Contract, market: &Market) -> (f64, f64) {
     let (payoff, barrier) = (contract.payoff(), contract.barrier());
     let discount = (-market.rate() * contract.expiry()).exp();
     let share = market.spot() * (-market.dividend() * contract.expiry()).exp();
-    let (lower, upper) = barrier.filter(|b| !b.knocks_in()).map_or((0.0, f64::INFINITY), |b| b.corridor());
+    let knocks_out = |barrier: &&crate::Barrier| barrier.sides_knock_in() == [false; 2];
+    let (lower, upper) = barrier.filter(knocks_out).map_or((0.0, f64::INFINITY), |b| b.corridor());
     let nothing = Piece { from: 0.0, cash: 0.0, shares: 0.0 };
 
     let mut bounds = (f64::NEG_INFINITY, f64::INFINITY);
@@ -28,8 +29,11 @@ pub fn no_arbitrage_bounds(contract: &Contract, market: &Market) -> (f64, f64) {
         bounds.0 = bounds.0.max(hedge * share + least * discount);
         bounds.1 = bounds.1.min(hedge * share + most * discount);
     }
-    let rebate = barrier.map_or(0.0, |barrier| barrier.rebate() * discount.max(1.0));
-    (bounds.0 + rebate.min(0.0), bounds.1 + rebate.max(0.0))
+    let [a, b] = barrier.map_or([0.0; 2], |barrier| {
+        let unit = if barrier.is_rebate_in_shares() { share.max(market.spot()) } else { discount.max(1.0) };
+        barrier.rebates().map(|amount| amount * unit)
+    });
+    (bounds.0 + a.min(b).min(0.0), bounds.1 + a.max(b).max(0.0))
 }
 
 #[cfg(test)]

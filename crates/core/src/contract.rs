@@ -38,13 +38,15 @@ impl Contract {
     }
 
     /// The amount that tolerances are relative to: the spot times the payoff's steepest slope, so the
-    /// spot for a call or a put. For a payoff without slope it is the largest payout, rebate included.
+    /// spot for a call or a put. For a payoff without slope it is the largest payout. A rebate that is
+    /// larger than that takes its place.
     pub fn notional(&self, market: &Market) -> f64 {
         let pieces = self.payoff.pieces().iter();
         let shares = pieces.clone().fold(0.0, |most, piece| piece.shares.abs().max(most));
-        let rebate = self.barrier.map_or(0.0, |barrier| barrier.rebate().abs());
+        let unit = |barrier: &Barrier| if barrier.is_rebate_in_shares() { market.spot() } else { 1.0 };
+        let rebate = self.barrier.as_ref().map_or(0.0, |barrier| barrier.rebate().abs() * unit(barrier));
         if shares > 0.0 {
-            shares * market.spot()
+            rebate.max(shares * market.spot())
         } else {
             pieces.fold(rebate, |most, piece| piece.cash.abs().max(most))
         }

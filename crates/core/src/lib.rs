@@ -28,6 +28,6 @@ pub use market::Market;
 pub use model::{Generator, Model};
 pub use num_complex::Complex64;
 pub use payoff::{Payoff, payoff_digest};
-pub use problem::{Amounts, Problem, Segment};
+pub use problem::{Amounts, Problem, Rebate, Segment};
 pub use progress::{Progress, advance};
 pub use reduction::{Leg, Reduction};

@@ -47,6 +47,31 @@ pub struct Amounts {
     pub shares: f64,
 }
 
+/// What is paid on leaving a corridor.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Rebate {
+    /// The amounts for leaving downwards and upwards. Shares count at their worth at x = 0.
+    pub amounts: [f64; 2],
+    /// Whether they are shares, not cash.
+    pub in_shares: bool,
+    /// Whether they are delivered at expiry, not on leaving.
+    pub deferred: bool,
+}
+
+impl Rebate {
+    /// Whether nothing is paid.
+    #[inline]
+    pub fn is_zero(&self) -> bool {
+        self.amounts == [0.0; 2]
+    }
+
+    /// What is paid for leaving on `side` (0 or 1) at `x`, before any discounting.
+    #[inline]
+    pub fn at(&self, side: usize, x: f64) -> f64 {
+        if self.in_shares { self.amounts[side] * x.exp() } else { self.amounts[side] }
+    }
+}
+
 /// A Dirichlet problem in x = ln(S/S₀): the payoff is paid at expiry if x has stayed between the ends of
 /// the segments, and the rebate is paid when it leaves.
 ///
@@ -61,8 +86,8 @@ pub struct Problem {
     pub dividend: f64,
     /// The payoff: at least one segment, from left to right without gaps.
     pub segments: SmallVec<[Segment; 2]>,
-    /// Cash paid on leaving the domain.
-    pub rebate: f64,
+    /// What is paid on leaving the domain.
+    pub rebate: Rebate,
     /// The number of equally spaced monitoring dates, or `None` for continuous monitoring.
     pub monitoring: Option<u32>,
 }
@@ -89,6 +114,16 @@ impl Problem {
     #[inline]
     pub fn carry(&self) -> f64 {
         self.rate - self.dividend
+    }
+
+    /// The rate at which the rebate's worth on a barrier is discounted over the time left to expiry.
+    #[inline]
+    pub fn rebate_rate(&self) -> f64 {
+        match self.rebate {
+            Rebate { deferred: false, .. } => 0.0,
+            Rebate { in_shares: false, .. } => self.rate,
+            Rebate { in_shares: true, .. } => self.dividend,
+        }
     }
 
     /// The segment that holds `x`, or the nearest one.
@@ -135,6 +170,6 @@ impl Problem {
         let amounts = self.segments.iter().map(|segment| segment.cash.abs() + segment.shares.abs());
         let lowest_rate = self.rate.min(self.dividend);
         let growth = if lowest_rate < 0.0 { (-lowest_rate * self.expiry).exp() } else { 1.0 };
-        amounts.fold(self.rebate.abs(), f64::max) * growth
+        amounts.chain(self.rebate.amounts.map(f64::abs)).fold(0.0, f64::max) * growth
     }
 }

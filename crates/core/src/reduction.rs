@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::{Contract, Jet, Market, Problem, RebateAt, Segment};
+use crate::{Barrier, Contract, Jet, Market, Problem, Rebate, RebateAt, Segment};
 
 /// A problem that is added to a price or taken from it.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,36 +25,23 @@ pub struct Reduction {
 impl Reduction {
     /// Reduces `contract` by in-out parity, and settles it if it is touched or expired.
     pub fn new(contract: &Contract, market: &Market) -> Self {
-        const EVERYWHERE: (f64, f64) = (0.0, f64::INFINITY);
         let mut builder =
             Builder { contract, market, sum: Self { known: Jet::default(), legs: SmallVec::new() } };
-        let Some(barrier) = contract.barrier() else {
-            builder.add_option(1.0, EVERYWHERE, 0.0, 0.0);
-            return builder.sum;
-        };
-        let (corridor, rebate) = (barrier.corridor(), barrier.rebate());
-        // The ratios are what engines see, so they decide whether the spot is on a level.
-        let outside = corridor.0 / market.spot() >= 1.0 || corridor.1 / market.spot() <= 1.0;
-        let touched = outside && (barrier.monitoring().is_none() || contract.expiry() == 0.0);
-        match (barrier.knocks_in(), barrier.rebate_at(), touched) {
-            (true, _, true) => builder.add_option(1.0, EVERYWHERE, 0.0, 0.0),
-            (true, _, false) if contract.expiry() == 0.0 => builder.add_forward(rebate, 0.0),
-            (true, _, false) => {
-                builder.add_option(1.0, EVERYWHERE, 0.0, 0.0);
-                builder.add_option(-1.0, corridor, -rebate, 0.0);
-            }
-            (false, RebateAt::Hit, true) => builder.sum.known = Jet::flat(rebate),
-            (false, RebateAt::Hit, false) => builder.add_option(1.0, corridor, 0.0, rebate),
-            (false, RebateAt::Expiry, _) => {
-                builder.add_forward(rebate, 0.0);
-                if !touched {
-                    builder.add_option(1.0, corridor, -rebate, 0.0);
-                }
-            }
+        match contract.barrier() {
+            None => builder.add_option(1.0, NEITHER, NOTHING, Rebate::default()),
+            Some(barrier) => builder.add_barrier(barrier),
         }
         builder.sum
     }
 }
+
+/// Which of the lower and the upper level end a leg.
+type Sides = [bool; 2];
+const NEITHER: Sides = [false; 2];
+
+/// Cash, and shares at their worth today.
+type Holding = [f64; 2];
+const NOTHING: Holding = [0.0; 2];
 
 struct Builder<'a> {
     contract: &'a Contract,
@@ -63,32 +50,80 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn add_forward(&mut self, cash: f64, shares: f64) {
-        let (market, expiry) = (self.market, self.contract.expiry());
-        self.sum.known =
-            self.sum.known + Jet::forward(cash, shares, expiry, market.rate(), market.dividend());
+    /// A knock-in is the contract with only its knock-out levels, less the one that every level ends.
+    fn add_barrier(&mut self, barrier: &Barrier) {
+        let spot = self.market.spot();
+        let (lower, upper) = barrier.corridor();
+        let is_watched = barrier.monitoring().is_none() || self.contract.expiry() == 0.0;
+        // The ratios are what engines see, so they decide whether the spot is on a level.
+        let touched = [lower / spot >= 1.0, upper / spot <= 1.0].map(|beyond| beyond && is_watched);
+        let touched = touched.iter().position(|&touched| touched);
+
+        let knocks_in = barrier.sides_knock_in();
+        let in_shares = barrier.is_rebate_in_shares();
+        let amounts = barrier.rebates().map(|amount| if in_shares { amount * spot } else { amount });
+        let holding = |amount: f64| if in_shares { [0.0, amount] } else { [amount, 0.0] };
+        let deferred = barrier.rebate_at() == RebateAt::Expiry;
+        let paid_out = match knocks_in {
+            [false, false] => amounts,
+            [false, true] => [amounts[0]; 2],
+            [true, false] => [amounts[1]; 2],
+            [true, true] => [0.0; 2],
+        };
+        let knocks_out = knocks_in.map(|knocks_in| !knocks_in);
+
+        match touched {
+            Some(side) if knocks_out[side] && deferred => return self.add_forward(holding(amounts[side])),
+            Some(side) if knocks_out[side] => {
+                let [cash, shares] = holding(amounts[side]);
+                self.sum.known = Jet::forward(cash, shares, 0.0, 0.0, 0.0);
+                return;
+            }
+            _ if deferred && paid_out[0] == paid_out[1] => {
+                self.add_forward(holding(paid_out[0]));
+                self.add_option(1.0, knocks_out, holding(-paid_out[0]), Rebate::default());
+            }
+            _ => self.add_option(1.0, knocks_out, NOTHING, Rebate { amounts: paid_out, in_shares, deferred }),
+        }
+        if let Some(side) = knocks_in.iter().position(|&knocks_in| knocks_in).filter(|_| touched.is_none()) {
+            self.add_option(-1.0, [true; 2], holding(-amounts[side]), Rebate::default());
+        }
+        if self.contract.expiry() == 0.0 {
+            self.sum.known.time = 0.0;
+        }
     }
 
-    /// Adds `sign` times the payoff plus `extra_cash`, knocked out for `rebate` outside the corridor.
-    fn add_option(&mut self, sign: f64, (lower, upper): (f64, f64), extra_cash: f64, rebate: f64) {
+    fn add_forward(&mut self, [cash, shares]: Holding) {
+        if [cash, shares] != NOTHING {
+            let (market, expiry) = (self.market, self.contract.expiry());
+            self.sum.known =
+                self.sum.known + Jet::forward(cash, shares, expiry, market.rate(), market.dividend());
+        }
+    }
+
+    /// Adds `sign` times the payoff plus `extra`, knocked out for `rebate` at the levels on `sides`.
+    fn add_option(&mut self, sign: f64, sides: Sides, extra: Holding, rebate: Rebate) {
         let (payoff, expiry, spot) = (self.contract.payoff(), self.contract.expiry(), self.market.spot());
         if expiry == 0.0 {
             let piece = payoff.piece_at(spot);
-            self.add_forward(sign * (piece.cash + extra_cash), sign * piece.shares * spot);
+            self.add_forward([sign * (piece.cash + extra[0]), sign * (piece.shares * spot + extra[1])]);
             self.sum.known.time = 0.0;
             return;
         }
+        let barrier = self.contract.barrier().filter(|_| sides != NEITHER);
+        let lower = barrier.and_then(Barrier::lower).filter(|_| sides[0]).unwrap_or(0.0);
+        let upper = barrier.and_then(Barrier::upper).filter(|_| sides[1]).unwrap_or(f64::INFINITY);
         let mut segments = SmallVec::<[Segment; 2]>::new();
         for (piece, from, to) in payoff.clipped(lower, upper) {
             let from = segments.last().map_or_else(|| log_ratio(from, spot), |previous| previous.to);
             let to = log_ratio(to, spot);
-            segments.push(Segment { from, to, cash: piece.cash + extra_cash, shares: piece.shares * spot });
+            let (cash, shares) = (piece.cash + extra[0], piece.shares * spot + extra[1]);
+            segments.push(Segment { from, to, cash, shares });
         }
-        let barrier = self.contract.barrier().filter(|_| lower > 0.0 || upper.is_finite());
         if let [only] = segments[..]
-            && (barrier.is_none() || (only.cash, only.shares, rebate) == (0.0, 0.0, 0.0))
+            && (barrier.is_none() || ([only.cash, only.shares] == NOTHING && rebate.is_zero()))
         {
-            return self.add_forward(sign * only.cash, sign * only.shares);
+            return self.add_forward([sign * only.cash, sign * only.shares]);
         }
         let (rate, dividend) = (self.market.rate(), self.market.dividend());
         let monitoring = barrier.and_then(|barrier| barrier.monitoring());

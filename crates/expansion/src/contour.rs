@@ -37,7 +37,7 @@ impl Contour {
         // Each order puts a higher polynomial in front of the Gaussian.
         let exponent = decay + 0.7 * order as f64 + order.saturating_sub(8) as f64;
         let mu = operator.drift.abs();
-        let interest = if problem.rebate == 0.0 { 0.0 } else { problem.rate };
+        let interest = if problem.rebate.is_zero() { 0.0 } else { problem.rate };
         // The poles are at s = 0, at s = (r − q)T and, with a rebate, at s = rT.
         let pole_s = problem.carry().max(interest).max(0.0) * problem.expiry;
         let pole = (mu * mu + pole_s).sqrt();

@@ -47,9 +47,10 @@ impl Outlook {
             for x in [problem.lower(), problem.upper()].into_iter().filter(|x| x.is_finite()) {
                 // Beyond the near payoff, a knock-out also forfeits whatever else could still be reached.
                 let (near, here) = (problem.segment_at(x), problem.segment_at(0.0));
-                let size = (near.at(x) - problem.rebate).abs().max((here.at(0.0) - problem.rebate).abs());
+                let rebate = problem.rebate.at(usize::from(x > 0.0), x);
+                let size = (near.at(x) - rebate).abs().max((here.at(0.0) - rebate).abs());
                 let slope = here.shares.abs().max(near.shares.abs()) * travel;
-                let waiting = (problem.rebate * problem.rate * problem.expiry).abs();
+                let waiting = (rebate * problem.rate * problem.expiry).abs();
                 features.push(smile.feature(x, size + slope + waiting, true));
                 // Touching a barrier and then coming back to a kink is rarer than either.
                 features.extend(

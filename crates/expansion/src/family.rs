@@ -4,7 +4,7 @@
 //! lies, and so have the waves with which a barrier answers. A trade with at most one barrier then only
 //! evaluates stored polynomials: its kinks' at the spot and at the barrier, and the barrier's at the spot.
 
-use knockout_core::{Error, Jet, Model, Problem, Reduction, Segment};
+use knockout_core::{Error, Jet, Model, Problem, Rebate, Reduction, Segment};
 use knockout_special::{Complex, Kernel, Lanes, Tape, aligned, dispatch};
 use smallvec::smallvec;
 
@@ -40,7 +40,8 @@ impl Family {
         let (mut operator, mut plan) = (Operator::default(), Plan::default());
         operator.expand(&mut Tape::default(), model, problem, ORDER, ORDER)?;
         plan.build(&operator, ORDER, ORDER);
-        let with_rebate = Problem { rebate: 1.0, ..problem.clone() };
+        let with_rebate =
+            Problem { rebate: Rebate { amounts: [1.0; 2], ..Rebate::default() }, ..problem.clone() };
         let contour = Contour::new(&operator, &with_rebate, ORDER, decay, MAX_NODES)
             .filter(|_| operator.max_power == 0);
         Ok(contour.map(|contour| {

@@ -1,6 +1,6 @@
 //! Runs the recursion over the whole contour and inverts the transform at the spot.
 
-use knockout_core::{Amounts, Jet, Problem};
+use knockout_core::{Amounts, Jet, Problem, Rebate};
 use knockout_special::{Complex, Kernel, Lanes, aligned};
 
 use crate::contour::{Contour, Nodes};
@@ -14,21 +14,23 @@ use crate::waves::{Forcing, Waves, floats_per_lane};
 pub(crate) struct Transform<L> {
     per_cash: Complex<L>,
     per_share: Complex<L>,
-    rebate: Complex<L>,
+    per_rebate: Complex<L>,
+    rebate: Rebate,
     length: f64,
 }
 
 impl<L: Lanes> Transform<L> {
     #[inline(always)]
     pub(crate) fn new(nodes: &Nodes<L>, problem: &Problem, length: f64) -> Self {
-        let rebate = match problem.rebate {
-            0.0 => nodes.s * 0.0,
-            rebate => (nodes.s - problem.rate * problem.expiry).recip() * rebate,
+        let per_rebate = match problem.rebate.is_zero() {
+            true => nodes.s * 0.0,
+            false => (nodes.s - (problem.rate - problem.rebate_rate()) * problem.expiry).recip(),
         };
         Self {
             per_cash: nodes.s.recip(),
             per_share: (nodes.s - problem.carry() * problem.expiry).recip(),
-            rebate,
+            per_rebate,
+            rebate: problem.rebate,
             length,
         }
     }
@@ -40,10 +42,10 @@ impl<L: Lanes> Transform<L> {
         (self.per_cash * amounts.cash + shares, shares * self.length)
     }
 
-    /// What the waves must add up to at a barrier where the payoff is `amounts`.
+    /// What the waves must add up to at a barrier where the payoff is `amounts`. The spot is between the barriers.
     #[inline(always)]
     pub(crate) fn shortfall(&self, amounts: Amounts) -> Complex<L> {
-        self.rebate - self.of(amounts).0
+        self.per_rebate * self.rebate.at(usize::from(amounts.at > 0.0), amounts.at) - self.of(amounts).0
     }
 }
 

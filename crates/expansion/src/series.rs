@@ -194,8 +194,9 @@ impl Expansion {
         options: Options<'_>,
     ) {
         let Workspace { operator, plan, geometry, memory, .. } = workspace;
-        // The last leg is the one with the barrier, and so with any rebate.
-        let problem = &reduction.legs[reduction.legs.len() - 1].problem;
+        // The legs share one contour, which a rebate moves.
+        let with_rebate = reduction.legs.iter().find(|leg| !leg.problem.rebate.is_zero());
+        let problem = &with_rebate.unwrap_or(&reduction.legs[0]).problem;
         let Some(contour) = Contour::new(operator, problem, self.order, options.decay, options.max_nodes)
         else {
             self.order = 0;

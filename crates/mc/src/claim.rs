@@ -50,8 +50,8 @@ impl Claim {
                 })
             });
             let control = (corridor.lower < 0.0 && 0.0 < corridor.upper).then(|| {
-                let mut control = Problem { rebate: 0.0, monitoring: None, ..bounded.clone() };
-                let on_leaving = bounded.rebate - shares * corridor.lower.exp();
+                let mut control = Problem { rebate: Default::default(), monitoring: None, ..bounded.clone() };
+                let on_leaving = bounded.rebate.amounts[0] - shares * corridor.lower.exp();
                 control.segments.iter_mut().for_each(|segment| segment.cash -= on_leaving);
                 claim.control_mean += leg.sign * black_scholes::value(&control, schedule.twin_vol);
                 control
@@ -61,7 +61,8 @@ impl Claim {
             let kinks = problem.kinks().map(|kink| {
                 (kink.cash + kink.shares).abs() + kink.shares.abs().min(problem.magnitude()) * travel
             });
-            let knock_out = watch.map(|_| (here.at(0.0) - problem.rebate).abs() + here.shares.abs() * travel);
+            let knock_out =
+                watch.map(|_| (here.at(0.0) - problem.rebate.amounts[0]).abs() + here.shares.abs() * travel);
             claim.stake = kinks.chain(knock_out).fold(claim.stake, f64::max);
             claim.parts.push(Part { sign: leg.sign, bounded, shares, watch, control });
         }
@@ -88,7 +89,7 @@ impl Claim {
             for part in &self.parts {
                 let mut paid = payoff(&part.bounded, x) * discount;
                 if let Some(watch) = part.watch.map(|index| &watches[index]) {
-                    let on_leaving = watch.cash.get(zero, i) * part.bounded.rebate
+                    let on_leaving = watch.cash.get(zero, i) * part.bounded.rebate.amounts[0]
                         - watch.share.get(zero, i) * part.shares;
                     paid = paid.mul_add(watch.alive.get(zero, i), on_leaving);
                 }

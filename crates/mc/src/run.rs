@@ -27,6 +27,12 @@ pub fn simulate<M: Model>(
     let Some(leg) = reductions.first().and_then(|reduction| reduction.legs.last()) else {
         return Ok(Vec::new());
     };
+    let mut rebates = reductions.iter().flat_map(|each| &each.legs).map(|leg| leg.problem.rebate);
+    if rebates.any(|r| !r.is_zero() && (r.in_shares || r.deferred || r.amounts[0] != r.amounts[1])) {
+        return Err(Error::Unsupported(
+            "Monte Carlo takes one rebate, in cash; use method auto or pde".into(),
+        ));
+    }
     let schedule = Schedule::new(model, &leg.problem, simulation);
     let mut corridors = Vec::new();
     let claims: Vec<Claim> =

@@ -73,12 +73,17 @@ impl<'a> Domain<'a> {
     /// the next monitoring date, if there are dates.
     pub(crate) fn rates(&self) -> [f64; 3] {
         let rate = self.problem.rate;
-        [if self.problem.monitoring.is_some() { rate } else { 0.0 }, rate, rate - self.carry]
+        let waiting = if self.problem.rebate.in_shares { rate - self.carry } else { rate };
+        [if self.problem.monitoring.is_some() { waiting } else { 0.0 }, rate, rate - self.carry]
     }
 
     /// What the grid holds at `x` on a knock-out.
     pub(crate) fn knocked_out(&self, x: f64) -> EndValue {
-        [self.problem.rebate, 0.0, self.hedge().amounts(x).shares]
+        let rebate = self.problem.rebate;
+        let side = usize::from(self.barriers[1].is_some_and(|level| x >= level));
+        let mut value = [0.0, 0.0, if self.shares == 0.0 { 0.0 } else { -self.shares * x.exp() }];
+        value[usize::from(rebate.deferred) * (1 + usize::from(rebate.in_shares))] += rebate.at(side, x);
+        value
     }
 
     /// The values on the lower and the upper end.
@@ -95,7 +100,7 @@ impl<'a> Domain<'a> {
     /// The affine piece that the grid holds around `x` at expiry.
     pub(crate) fn payoff_near(&self, x: f64) -> Segment {
         if self.is_beyond_barrier(x) {
-            return self.hedge();
+            return self.hedge(x);
         }
         let segment = self.problem.segment_at(x);
         Segment { shares: segment.shares - self.shares, ..*segment }
@@ -105,12 +110,10 @@ impl<'a> Domain<'a> {
         self.barriers[0].is_some_and(|level| x < level) || self.barriers[1].is_some_and(|level| x > level)
     }
 
-    fn hedge(&self) -> Segment {
-        Segment {
-            from: f64::NEG_INFINITY,
-            to: f64::INFINITY,
-            cash: self.problem.rebate,
-            shares: -self.shares,
-        }
+    fn hedge(&self, x: f64) -> Segment {
+        let rebate = self.problem.rebate;
+        let amount = rebate.amounts[usize::from(self.barriers[1].is_some_and(|level| x >= level))];
+        let (cash, shares) = if rebate.in_shares { (0.0, amount) } else { (amount, 0.0) };
+        Segment { from: f64::NEG_INFINITY, to: f64::INFINITY, cash, shares: shares - self.shares }
     }
 }

@@ -20,7 +20,7 @@ impl UpAndOutCall {
         let is_call = (below.cash, below.shares) == (0.0, 0.0)
             && above.shares > 0.0
             && above.at(above.from).abs() <= 1e-12 * above.cash.abs();
-        let is_up_and_out = below.from.is_infinite() && above.to.is_finite() && problem.rebate == 0.0;
+        let is_up_and_out = below.from.is_infinite() && above.to.is_finite() && problem.rebate.is_zero();
         let (rate, dividend) = (problem.rate, problem.dividend);
         (is_call && is_up_and_out).then_some(Self {
             spot: above.shares,
