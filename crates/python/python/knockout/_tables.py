@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._cells import cell, cells, is_polars, is_sequence
+
 Column = NDArray[np.float64] | list[Any]
 Date = str | datetime.date | np.datetime64
 
@@ -30,27 +32,44 @@ class Input:
     as_of: str | None
 
 
+def _objects(values: list[Any]) -> NDArray[np.object_]:
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def _nested(values: Any) -> Any:
+    return [_nested(value) for value in values] if is_sequence(values) else cell(values)
+
+
 def _array(values: Any) -> NDArray[Any]:
+    """`values` in their own shape, with nothing lost that NumPy would drop or convert."""
     if np.ma.isMaskedArray(values):
-        return np.where(values.mask, np.array(None), values.data.astype(object))
-    array = np.asarray(values)
-    # NumPy turns a list of numbers and words into words, NaN included.
-    return np.asarray(values, dtype=object) if array.dtype.kind == "U" and isinstance(values, list | tuple) else array
+        data = _objects(cells(_column(values.data))).reshape(values.shape)
+        return np.where(values.mask, np.array(None), data)
+    if is_polars(values) and (values.null_count() or not values.dtype.is_numeric()):
+        return _objects(cells(values))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        # Lists of different lengths can only be cells.
+        return _objects(cells(values))
+    # NumPy gives a mixed list one type: beside a word a number becomes a word, and beside a time span, days.
+    if isinstance(values, list | tuple) and array.dtype.kind not in "fiub":
+        return _objects(cells(values)) if array.ndim == 1 else np.array(_nested(values), dtype=object)
+    return array
 
 
 def _column(array: NDArray[Any]) -> Column:
     flat = array.ravel()
     if flat.dtype.kind in "fiu":
-        return flat.astype(np.float64, copy=False)
-    if flat.dtype == object and any(isinstance(cell, datetime.timedelta) for cell in flat[:1]):
-        flat = flat.astype("timedelta64[us]")
+        return np.require(flat, np.float64, ["ALIGNED"])
     if flat.dtype.kind == "m":
-        return [None if math.isnan(days) else f"{days:.12f}D" for days in flat / np.timedelta64(1, "D")]
-    return list((flat.astype(str) if flat.dtype.kind in "MS" else flat).tolist())
+        distinct, positions = np.unique(flat, return_inverse=True)
+        return list(_objects(cells(distinct))[positions])
+    return cells((flat.astype(str) if flat.dtype.kind in "MS" else flat).tolist())
 
 
 def _date(as_of: Date | None) -> str | None:
-    return None if as_of is None else str(as_of)
+    return None if as_of is None else str(cell(as_of) or as_of)
 
 
 def from_keywords(columns: Mapping[str, Any], as_of: Date | None) -> tuple[Input, tuple[int, ...]]:
@@ -95,21 +114,29 @@ def _levels(frame: Any) -> list[str]:
     return [name for name in names if isinstance(name, str) and name not in frame.columns]
 
 
+def _frame_array(name: str, values: Any, names: list[str]) -> NDArray[Any]:
+    """One column of a frame or a dict. A list of lists has a list in each cell."""
+    array = _array(values)
+    has_lists = name.lower() in ("fixings", "level_until") or (name in ("lower", "upper") and "level_until" in names)
+    # Any other grid of NumPy's is one trade for each element.
+    return _objects(cells(values)) if array.ndim > 1 and (has_lists or isinstance(values, list | tuple)) else array
+
+
 def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input:
     """The frame's own columns, and `fill` for those that it lacks."""
     library = _library(frame)
+    names = [str(name) for name in (frame if library == "dict" else frame.columns)] + _levels(frame)
+
+    def array(index: int) -> NDArray[Any]:
+        return _frame_array(names[index], _series(frame, index), names)
 
     def column(index: int) -> Column:
-        series = _series(frame, index)
-        if library == "polars" and series.null_count() and series.dtype.is_numeric():
-            return list(series.to_list())
-        return _column(_array(series))
+        return _column(array(index))
 
     for name, value in fill.items():
-        if np.ndim(value):
+        if is_sequence(value):
             raise TypeError(f"{name} fills a whole column, so it must be one value; put an array into the frame")
-    names = [str(name) for name in (frame if library == "dict" else frame.columns)] + _levels(frame)
-    rows = max((_array(values).size for values in frame.values()), default=0) if library == "dict" else len(frame)
+    rows = max((array(index).size for index in range(len(names))), default=0) if library == "dict" else len(frame)
     filled = [(name, _column(_array(value))[0]) for name, value in fill.items() if value is not None]
     return Input(names, column, rows, keywords=False, nan_is_empty=library != "polars", fill=filled, as_of=_date(as_of))
 
