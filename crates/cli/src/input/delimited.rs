@@ -37,6 +37,11 @@ impl Delimited {
             bail!("line {}: {}", line.number, too_long());
         }
         let Some((index, delimiter)) = header else {
+            if let Some(line) = start.iter().find(|line| {
+                line.text.trim() == "[" || line.text.starts_with("[{") || line.text.starts_with('{')
+            }) {
+                bail!("JSON seems to start on line {}; remove the text around it", line.number);
+            }
             let first = start.iter().map(|line| line.text.as_str()).find(|text| !text.trim().is_empty());
             return Err(no_header(first, table));
         };

@@ -31,7 +31,22 @@ pub(super) fn transcode(start: &[u8], bytes: Bytes) -> Result<Bytes> {
 
 /// Text that is not valid UTF-8 is Windows-1252. Only ASCII carries meaning, so the guess moves no price.
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
+    let legacy = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let accented =
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    let invalid: usize = bytes.utf8_chunks().map(|chunk| chunk.invalid().len()).sum();
+    if accented <= invalid {
+        return legacy(bytes);
+    }
+    // A stray byte does not garble the UTF-8 around it.
+    bytes
+        .utf8_chunks()
+        .flat_map(|chunk| [chunk.valid().into(), legacy(chunk.invalid())])
+        .collect::<String>()
+        .into()
 }
 
 #[derive(Clone, Debug, Default)]

@@ -72,7 +72,7 @@ impl Sparse {
     }
 
     /// The rows under the header `names`, which may end before the last column.
-    pub(super) fn finish(self, mut names: Vec<String>, table: Table) -> Result<Source> {
+    pub(super) fn finish(mut self, mut names: Vec<String>, table: Table) -> Result<Source> {
         let mut filled = vec![0; names.len()];
         for &(column, _) in &self.cells {
             filled.resize(filled.len().max(column as usize + 1), 0);
@@ -89,6 +89,13 @@ impl Sparse {
             "there are more than {MAX_CELLS} cells; use CSV, which has no such limit"
         );
 
+        if gathered > 0 {
+            // A gathered cell repeats the name of its column.
+            let others = (0..names.len()).filter(|column| kept.binary_search(column).is_err());
+            self.charge(
+                others.map(|column| filled[column] * Cell::text(&names[column]).to_string().len()).sum(),
+            )?;
+        }
         let mut header: Vec<String> = kept.iter().map(|&column| names[column].clone()).collect();
         header.extend((gathered > 0).then(|| GATHERED.to_owned()));
         let mut source = Source::held(header, self.arrange(&kept, &names));

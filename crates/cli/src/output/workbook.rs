@@ -29,11 +29,9 @@ const TEXT: u8 = 4;
 const DATE: u8 = 5;
 const BOOLEAN: u8 = 6;
 
-/// Whether a spreadsheet would show `text` as it stands if it were a number: not so `007` or `1E5`.
+/// Whether a spreadsheet would show `text` as it stands if it were a number: not so `007`, `1.10` or `1E5`.
 pub(crate) fn is_plain_number(text: &str, number: f64) -> bool {
-    !is_long_integer(text)
-        && number.to_string()
-            == if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }
+    !is_long_integer(text) && number.to_string() == text
 }
 
 fn is_long_integer(text: &str) -> bool {
