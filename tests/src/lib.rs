@@ -4,6 +4,7 @@ pub mod cases;
 pub mod quotes;
 pub mod random;
 pub mod sweep;
+pub mod timed;
 
 /// Runs the README's Rust example.
 #[cfg(doctest)]

@@ -1,6 +1,6 @@
 //! FX smiles as they are quoted: at the money, risk reversals and butterflies.
 
-use knockout_core::{Error, Market, check};
+use knockout_core::{Curves, Error, Market, check};
 
 use crate::smile::{Kind, Quote, Smile};
 use crate::{AtmConvention, DeltaConvention};
@@ -67,7 +67,13 @@ impl FxQuotes {
 
     /// The smile that these quotes describe in `market`.
     pub fn smile(&self, market: Market, expiry: f64) -> Result<Smile, Error> {
-        let mut smile = Smile::new(market, expiry)?;
+        self.smile_on(market, Curves::new(), expiry)
+    }
+
+    /// The same where `curves` take the place of the market's flat rates.
+    pub fn smile_on(&self, market: Market, curves: Curves, expiry: f64) -> Result<Smile, Error> {
+        let mut smile = Smile::new(market, expiry)?.with_curves(curves)?;
+        let market = smile.market;
         let strikes = vec![self.atm_convention.strike(self.atm, &market, expiry)?];
         smile.quotes.push(Quote {
             name: "atm".into(),

@@ -1,7 +1,7 @@
 //! The quotes of one expiry.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Market, Model, check};
+use knockout_core::{Curves, Error, Market, Model, check};
 
 use crate::{DeltaConvention, vanilla};
 
@@ -30,7 +30,11 @@ pub(crate) struct Quote {
 /// The quotes of one expiry: by strike, or from [`FxQuotes`](crate::FxQuotes).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Smile {
+    /// With the flat rates that give this expiry's discount factor and forward.
     pub(crate) market: Market,
+    /// With the flat rates that hold where there is no curve.
+    pub(crate) beside_curves: Market,
+    pub(crate) curves: Curves,
     pub(crate) expiry: f64,
     pub(crate) quotes: Vec<Quote>,
 }
@@ -39,7 +43,26 @@ impl Smile {
     /// A smile without quotes, `expiry` years ahead.
     pub fn new(market: Market, expiry: f64) -> Result<Self, Error> {
         check::positive("forward", market.forward(check::positive("expiry", expiry)?))?;
-        Ok(Self { market, expiry, quotes: Vec::new() })
+        Ok(Self { market, beside_curves: market, curves: Curves::new(), expiry, quotes: Vec::new() })
+    }
+
+    /// Sets curves, which take the place of the market's flat rates, and cash dividends. Volatilities are then
+    /// those of Black's formula on the forward of [`Curves::flat_market`]. Strikes stay as they are, so for
+    /// quotes by delta use [`FxQuotes::smile_on`](crate::FxQuotes::smile_on).
+    pub fn with_curves(self, curves: Curves) -> Result<Self, Error> {
+        let market = curves.flat_market(&self.beside_curves, self.expiry)?;
+        check::positive("forward", market.forward(self.expiry))?;
+        Ok(Self { market, curves, ..self })
+    }
+
+    /// The curves.
+    pub fn curves(&self) -> &Curves {
+        &self.curves
+    }
+
+    /// Whether a cash dividend is paid until expiry.
+    pub(crate) fn has_drops(&self) -> bool {
+        self.curves.cash_dividends().first().is_some_and(|&(time, _)| time <= self.expiry)
     }
 
     /// Adds the Black-Scholes volatility at a strike.
@@ -55,7 +78,7 @@ impl Smile {
         Ok(self)
     }
 
-    /// The market.
+    /// The market, with the flat rates that stand for any curves until this expiry.
     pub fn market(&self) -> &Market {
         &self.market
     }

@@ -10,8 +10,8 @@ use crate::{Smile, black};
 
 /// What the PDE aims at, in volatility. Its estimate is cautious: the real error is far smaller.
 const GRID_ACCURACY: f64 = 4e-5;
-/// What the Fourier integral aims at, as a fraction of the spot.
-const FOURIER_ACCURACY: f64 = 1e-9;
+/// What a Fourier integral must reach, as a fraction of the spot.
+const FOURIER_ACCURACY: f64 = 1e-8;
 
 /// The implied volatility at each strike, with its estimated error.
 pub(crate) fn volatilities(
@@ -24,7 +24,7 @@ pub(crate) fn volatilities(
     let (market, root) = (&smile.market, smile.expiry.sqrt());
     let put = |strike: f64| {
         let contract = Contract::new(Payoff::put(strike)?, smile.expiry)?;
-        Ok(Reduction::new(&contract, market).legs.swap_remove(0).problem)
+        Ok(Reduction::on(&contract, &smile.beside_curves, &smile.curves, &[])?.legs.swap_remove(0).problem)
     };
     let puts = strikes.iter().map(|&strike| put(strike)).collect::<Result<Vec<Problem>, Error>>()?;
     let share = market.spot() * (-market.dividend() * smile.expiry).exp();
@@ -32,15 +32,15 @@ pub(crate) fn volatilities(
     let tolerance =
         |strike: f64| GRID_ACCURACY * share * root * density(smile.log_moneyness(strike) / guess).max(0.05);
     let on_grid = |problem: &Problem, spots: &[f64], tolerance: f64| {
-        knockout_pde::solve(model, &Request { problem, spots, tolerance, greeks: None, progress })
+        knockout_pde::solve(&[model], &Request { problem, spots, tolerance, greeks: None, progress })
             .map(|solution| solution.estimates)
     };
 
     let accuracy = FOURIER_ACCURACY * share;
     let prices: Vec<Estimate> =
-        match knockout_fourier::solve(model, &puts.iter().collect::<Vec<_>>(), accuracy, false) {
-            Some(prices) => prices,
-            None if model.depends_on_spot() || strikes.is_empty() => {
+        match knockout_solver::by_formula(&[model], &puts.iter().collect::<Vec<_>>(), accuracy, false) {
+            Some((_, prices)) => prices,
+            None if model.depends_on_spot() || smile.has_drops() || strikes.is_empty() => {
                 let alone = |(problem, &strike): (&Problem, &f64)| {
                     Ok(on_grid(problem, &[0.0], tolerance(strike))?[0])
                 };
@@ -52,10 +52,7 @@ pub(crate) fn volatilities(
                 let least = strikes.iter().map(|&strike| tolerance(strike)).fold(f64::INFINITY, f64::min);
                 let prices = on_grid(&put(market.spot())?, &spots, least)?.into_iter().zip(&spots);
                 prices
-                    .map(|(price, x)| Estimate {
-                        jet: price.jet * (-x).exp(),
-                        error: price.error * (-x).exp(),
-                    })
+                    .map(|(price, x)| Estimate::new(price.jet * (-x).exp(), price.error * (-x).exp()))
                     .collect()
             }
         };

@@ -15,7 +15,8 @@ pub enum RebateAt {
 
 /// One or two levels that end a contract (out) or bring it to life (in).
 ///
-/// A spot on or beyond a level touches it. Monitoring is continuous unless dates are set.
+/// A spot on or beyond a level touches it. Monitoring is continuous unless dates are set. A
+/// [`Schedule`](crate::Schedule) adds a window, fixings and steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Barrier {
     lower: Option<f64>,

@@ -18,8 +18,12 @@ pub fn value(problem: &Problem, vol: f64) -> f64 {
 
 /// The value with its derivatives.
 pub fn jet(problem: &Problem, vol: f64) -> Jet {
-    let space = solve(problem, Dual::variable_x(0.0), Dual::variable_y(vol));
-    Jet::from_equation(space, &Generator::new(vol * vol), problem)
+    Jet::from_equation(derivatives(problem, Dual::variable_y(vol)), &Generator::new(vol * vol), problem)
+}
+
+/// The value with its derivatives in x, and in the y that `vol` depends on.
+pub fn derivatives(problem: &Problem, vol: Dual) -> Dual {
+    solve(problem, Dual::variable_x(0.0), vol)
 }
 
 /// A bound on the rounding error of [`value`].

@@ -40,6 +40,24 @@ pub fn non_negative(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, value >= 0.0, "a finite number, 0 or more")
 }
 
+/// A finite time after `earlier`.
+pub fn later(name: &'static str, value: f64, earlier: f64) -> Result<f64, Error> {
+    if value > earlier && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::invalid_parameter(name, value, format!("after {}", Short(earlier))))
+    }
+}
+
+/// No more than the `most` that there may be of `what`.
+pub fn count(what: &str, count: usize, most: usize) -> Result<(), Error> {
+    if count <= most {
+        Ok(())
+    } else {
+        Err(Error::Unsupported(format!("there may be at most {most} {what}")))
+    }
+}
+
 /// From `low` to `high`, both included.
 #[inline]
 pub fn between(name: &'static str, value: f64, low: f64, high: f64) -> Result<f64, Error> {

@@ -1,6 +1,8 @@
 //! A European contract: plain data that cannot see a pricer.
 
-use crate::{Barrier, Error, Market, Payoff, check};
+use std::sync::Arc;
+
+use crate::{Barrier, Error, Market, Payoff, Schedule, check};
 
 /// A payoff at an expiry, with or without a barrier.
 #[derive(Clone, Debug, PartialEq)]
@@ -8,18 +10,25 @@ pub struct Contract {
     payoff: Payoff,
     expiry: f64,
     barrier: Option<Barrier>,
+    schedule: Option<Arc<Schedule>>,
 }
 
 impl Contract {
     /// A contract without a barrier that pays in `expiry` years. Zero means now.
     pub fn new(payoff: Payoff, expiry: f64) -> Result<Self, Error> {
-        Ok(Self { payoff, expiry: check::non_negative("expiry", expiry)?, barrier: None })
+        Ok(Self { payoff, expiry: check::non_negative("expiry", expiry)?, barrier: None, schedule: None })
     }
 
     /// Sets the barrier.
     #[must_use]
     pub fn with_barrier(self, barrier: Barrier) -> Self {
         Self { barrier: Some(barrier), ..self }
+    }
+
+    /// Gives the barrier, which must be set, a window, fixings or steps.
+    pub fn with_schedule(self, schedule: Schedule) -> Result<Self, Error> {
+        schedule.check(self.barrier(), self.expiry)?;
+        Ok(Self { schedule: Some(Arc::new(schedule)), ..self })
     }
 
     /// The payoff.
@@ -35,6 +44,12 @@ impl Contract {
     /// The barrier, if there is one.
     pub fn barrier(&self) -> Option<&Barrier> {
         self.barrier.as_ref()
+    }
+
+    /// The barrier's schedule, if it has one.
+    #[inline]
+    pub fn schedule(&self) -> Option<&Schedule> {
+        self.schedule.as_deref()
     }
 
     /// The amount that tolerances are relative to: the spot times the payoff's steepest slope, so the

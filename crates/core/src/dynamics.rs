@@ -21,6 +21,9 @@ pub trait Dynamics: Sync {
     /// See [`Model::log_characteristic`].
     fn transform(&self, u: Complex64, y: f64, expiry: f64) -> Option<Complex64>;
 
+    /// See [`Model::constant_volatility`].
+    fn flat_volatility(&self) -> Option<f64>;
+
     /// The spot's volatility today.
     fn volatility(&self) -> f64 {
         self.at(0.0, self.start()).spot_variance.sqrt()
@@ -82,5 +85,8 @@ impl<M: Model> Dynamics for M {
     }
     fn transform(&self, u: Complex64, y: f64, expiry: f64) -> Option<Complex64> {
         self.log_characteristic(u, y, expiry)
+    }
+    fn flat_volatility(&self) -> Option<f64> {
+        self.constant_volatility()
     }
 }

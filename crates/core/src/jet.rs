@@ -4,7 +4,7 @@ use std::ops::{Add, Mul};
 
 use knockout_special::Dual;
 
-use crate::{Generator, Problem};
+use crate::{Generator, Holding, Problem};
 
 /// A value with derivatives in x = ln S, in a second variable y, and in calendar time.
 ///
@@ -23,22 +23,20 @@ impl Jet {
         Self { space: Dual::fixed(value), time: 0.0 }
     }
 
-    /// Cash and shares that are delivered in `expiry` years. `shares` is their worth at today's spot.
-    pub fn forward(cash: f64, shares: f64, expiry: f64, rate: f64, dividend: f64) -> Self {
-        let discounted =
-            |amount: f64, rate: f64| if amount == 0.0 { 0.0 } else { amount * (-rate * expiry).exp() };
-        let (cash, shares) = (discounted(cash, rate), discounted(shares, dividend));
+    /// A `holding` at its worth today, whose cash and shares are being discounted at these `rates`.
+    pub fn holding(Holding { cash, shares }: Holding, rates: [f64; 2]) -> Self {
         Self {
             space: Dual { x: shares, xx: shares, ..Dual::fixed(cash + shares) },
-            time: rate * cash + dividend * shares,
+            time: rates[0] * cash + rates[1] * shares,
         }
     }
 
     /// Completes a solution of `problem` with the time derivative that its equation implies.
     pub fn from_equation(u: Dual, g: &Generator<f64>, problem: &Problem) -> Self {
-        let spot = problem.carry() * u.x + 0.5 * g.spot_variance * (u.xx - u.x);
+        let [rate, dividend] = problem.rates_today();
+        let spot = (rate - dividend) * u.x + 0.5 * g.spot_variance * (u.xx - u.x);
         let factor = g.covariance * u.xy + g.factor_drift * u.y + 0.5 * g.factor_variance * u.yy;
-        Self { space: u, time: problem.rate * u.value - spot - factor }
+        Self { space: u, time: rate * u.value - spot - factor }
     }
 
     /// The value.
@@ -89,18 +87,26 @@ pub struct Estimate {
     pub jet: Jet,
     /// The error of the value.
     pub error: f64,
+    /// How far each of the Greeks' [sizes](crate::Settling::sizes) may be off, if they were asked for.
+    pub doubts: [f64; 5],
 }
 
 impl Estimate {
     /// A value without error.
     pub fn exact(jet: Jet) -> Self {
-        Self { jet, error: 0.0 }
+        Self::new(jet, 0.0)
+    }
+
+    /// A value whose derivatives are not in doubt.
+    pub fn new(jet: Jet, error: f64) -> Self {
+        Self { jet, error, doubts: [0.0; 5] }
     }
 
     /// `self + sign · other`, whose errors add up.
     #[must_use]
     pub fn plus(self, sign: f64, other: Self) -> Self {
-        Self { jet: self.jet + other.jet * sign, error: self.error + other.error }
+        let doubts = std::array::from_fn(|i| self.doubts[i] + other.doubts[i]);
+        Self { jet: self.jet + other.jet * sign, error: self.error + other.error, doubts }
     }
 }
 
@@ -126,9 +132,12 @@ pub struct Greeks {
 }
 
 impl Greeks {
-    /// Each Greek with its name, which is also its column in a result.
+    /// Their names, which are also their columns in a result.
+    pub const NAMES: [&'static str; 6] = ["delta", "gamma", "vega", "vanna", "volga", "time_decay"];
+
+    /// Each Greek with its name.
     pub fn named(&self) -> impl Iterator<Item = (&'static str, f64)> + use<> {
         let values = [self.delta, self.gamma, self.vega, self.vanna, self.volga, self.time_decay];
-        ["delta", "gamma", "vega", "vanna", "volga", "time_decay"].into_iter().zip(values)
+        Self::NAMES.into_iter().zip(values)
     }
 }

@@ -1,8 +1,10 @@
 //! The one problem that every engine solves.
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
-use crate::Jet;
+use crate::{Holding, Period};
 
 /// The payoff `cash + shares · eˣ` on `from ≤ x < to`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +25,12 @@ impl Segment {
     pub fn at(&self, x: f64) -> f64 {
         let amounts = self.amounts(x);
         amounts.cash + amounts.shares
+    }
+
+    /// What the payoff holds.
+    #[inline]
+    pub fn holding(&self) -> Holding {
+        Holding { cash: self.cash, shares: self.shares }
     }
 
     /// What the payoff holds at `x`.
@@ -75,14 +83,15 @@ impl Rebate {
 /// A Dirichlet problem in x = ln(S/S₀): the payoff is paid at expiry if x has stayed between the ends of
 /// the segments, and the rebate is paid when it leaves.
 ///
-/// Under continuous monitoring x = 0 is inside the domain.
+/// Under continuous monitoring x = 0 is inside the domain. If there are `periods`, they say when and where
+/// the problem can be left, and the ends of the segments are only the corridor at expiry.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     /// Years to expiry, above zero.
     pub expiry: f64,
-    /// The interest rate.
+    /// The interest rate until expiry.
     pub rate: f64,
-    /// The dividend yield.
+    /// The dividend yield until expiry.
     pub dividend: f64,
     /// The payoff: at least one segment, from left to right without gaps.
     pub segments: SmallVec<[Segment; 2]>,
@@ -90,6 +99,8 @@ pub struct Problem {
     pub rebate: Rebate,
     /// The number of equally spaced monitoring dates, or `None` for continuous monitoring.
     pub monitoring: Option<u32>,
+    /// None if one period without a drop covers the problem, so that the fields above say all.
+    pub periods: Vec<Period>,
 }
 
 impl Problem {
@@ -107,7 +118,34 @@ impl Problem {
 
     /// Whether there is any barrier.
     pub fn has_barrier(&self) -> bool {
-        self.lower().is_finite() || self.upper().is_finite()
+        self.lower().is_finite() || self.upper().is_finite() || self.periods.iter().any(Period::is_watched)
+    }
+
+    /// Whether there is any cash dividend.
+    pub fn has_drops(&self) -> bool {
+        self.periods.iter().any(|period| period.drop > 0.0)
+    }
+
+    /// Its periods, of which there is at least one.
+    pub fn timeline(&self) -> Cow<'_, [Period]> {
+        if !self.periods.is_empty() {
+            return Cow::Borrowed(&self.periods);
+        }
+        Cow::Owned(vec![Period {
+            start: 0.0,
+            end: self.expiry,
+            rate: self.rate,
+            dividend: self.dividend,
+            model: 0,
+            corridor: [self.lower(), self.upper()],
+            dates: self.monitoring,
+            drop: 0.0,
+        }])
+    }
+
+    /// The interest rate and the yield that hold today.
+    pub fn rates_today(&self) -> [f64; 2] {
+        self.periods.first().map_or([self.rate, self.dividend], |first| [first.rate, first.dividend])
     }
 
     /// r − q.
@@ -149,20 +187,6 @@ impl Problem {
     pub fn barriers(&self) -> [Option<Amounts>; 2] {
         [(&self.segments[0], self.lower()), (&self.segments[self.segments.len() - 1], self.upper())]
             .map(|(segment, x)| x.is_finite().then(|| segment.amounts(x)))
-    }
-
-    /// The shares that the payoff holds as the spot goes to infinity.
-    ///
-    /// An engine that could see the spot fail to be a martingale prices the payoff less these shares,
-    /// hands them back on a knock-out, and adds their forward value: put-call parity.
-    pub fn unbounded_shares(&self) -> f64 {
-        let last = &self.segments[self.segments.len() - 1];
-        if last.to.is_finite() { 0.0 } else { last.shares }
-    }
-
-    /// Today's value of `cash` and `shares` delivered at expiry.
-    pub fn forward(&self, cash: f64, shares: f64) -> Jet {
-        Jet::forward(cash, shares, self.expiry, self.rate, self.dividend)
     }
 
     /// The size of the amounts that add up to the price, which rounding errors are relative to.

@@ -2,7 +2,10 @@
 
 use smallvec::SmallVec;
 
-use crate::{Barrier, Contract, Jet, Market, Problem, Rebate, RebateAt, Segment};
+use crate::timeline::{Setting, log_ratio};
+use crate::{
+    Barrier, Contract, Curves, Error, Holding, Jet, Market, Period, Problem, Rebate, RebateAt, Segment,
+};
 
 /// A problem that is added to a price or taken from it.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,7 +16,7 @@ pub struct Leg {
     pub problem: Problem,
 }
 
-/// A price as a part that needs no model, plus at most two problems.
+/// A price as a part that needs no model, plus a few problems whose periods all end at the same times.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reduction {
     /// The part that needs no model.
@@ -23,15 +26,36 @@ pub struct Reduction {
 }
 
 impl Reduction {
-    /// Reduces `contract` by in-out parity, and settles it if it is touched or expired.
+    /// Reduces `contract` at flat rates by in-out parity, and settles it if it is touched or expired.
+    #[inline]
     pub fn new(contract: &Contract, market: &Market) -> Self {
-        let mut builder =
-            Builder { contract, market, sum: Self { known: Jet::default(), legs: SmallVec::new() } };
-        match contract.barrier() {
-            None => builder.add_option(1.0, NEITHER, NOTHING, Rebate::default()),
-            Some(barrier) => builder.add_barrier(barrier),
+        Builder::reduce(Setting { contract, market, curves: &Curves::new(), changes: &[] })
+    }
+
+    /// The same on `curves`, and for a model that hands over to the next at each of the `changes`.
+    #[inline]
+    pub fn on(contract: &Contract, market: &Market, curves: &Curves, changes: &[f64]) -> Result<Self, Error> {
+        let setting = Setting { contract, market, curves, changes };
+        if !setting.depends_on_time() {
+            return Ok(Builder::reduce(setting));
         }
-        builder.sum
+        setting.check()?;
+        let reduction = Builder::reduce(setting);
+        let owes_shares = |leg: &Leg| {
+            let rebate = leg.problem.rebate;
+            rebate.in_shares && rebate.deferred && !rebate.is_zero() && leg.problem.has_drops()
+        };
+        if reduction.legs.iter().any(owes_shares) {
+            let cause = "with cash dividends, rebates in shares at expiry must be the same for both levels";
+            return Err(Error::Unsupported(cause.into()));
+        }
+        Ok(reduction)
+    }
+
+    /// Whether every leg has flat rates and one model, and has any barrier watched throughout.
+    #[inline]
+    pub fn is_steady(&self) -> bool {
+        self.legs.iter().all(|leg| leg.problem.monitoring.is_none() && leg.problem.periods.is_empty())
     }
 }
 
@@ -39,107 +63,167 @@ impl Reduction {
 type Sides = [bool; 2];
 const NEITHER: Sides = [false; 2];
 
-/// Cash, and shares at their worth today.
-type Holding = [f64; 2];
-const NOTHING: Holding = [0.0; 2];
-
 struct Builder<'a> {
-    contract: &'a Contract,
-    market: &'a Market,
+    setting: Setting<'a>,
+    /// The interest rate and the yield until expiry.
+    rates: [f64; 2],
+    /// The corridor at expiry in x, and the number of equally spaced dates if there is one period.
+    corridor: [f64; 2],
+    dates: Option<u32>,
+    /// Whether expiry is the only time at which the barrier counts. It is then just a part of the payoff.
+    is_european: bool,
+    /// None if one period without a drop covers the trade.
+    periods: Vec<Period>,
     sum: Reduction,
 }
 
-impl Builder<'_> {
-    /// A knock-in is the contract with only its knock-out levels, less the one that every level ends.
-    fn add_barrier(&mut self, barrier: &Barrier) {
-        let spot = self.market.spot();
-        let (lower, upper) = barrier.corridor();
-        let is_watched = barrier.monitoring().is_none() || self.contract.expiry() == 0.0;
-        // The ratios are what engines see, so they decide whether the spot is on a level.
-        let touched = [lower / spot >= 1.0, upper / spot <= 1.0].map(|beyond| beyond && is_watched);
-        let touched = touched.iter().position(|&touched| touched);
-
-        let knocks_in = barrier.sides_knock_in();
-        let in_shares = barrier.is_rebate_in_shares();
-        let amounts = barrier.rebates().map(|amount| if in_shares { amount * spot } else { amount });
-        let holding = |amount: f64| if in_shares { [0.0, amount] } else { [amount, 0.0] };
-        let deferred = barrier.rebate_at() == RebateAt::Expiry;
-        let paid_out = match knocks_in {
-            [false, false] => amounts,
-            [false, true] => [amounts[0]; 2],
-            [true, false] => [amounts[1]; 2],
-            [true, true] => [0.0; 2],
+impl<'a> Builder<'a> {
+    #[inline]
+    fn reduce(setting: Setting<'a>) -> Reduction {
+        let Setting { contract, market, curves, .. } = setting;
+        let barrier = contract.barrier();
+        let mut builder = Self {
+            setting,
+            rates: curves.zero_rates(market, contract.expiry()),
+            corridor: Period::OPEN,
+            dates: barrier.and_then(Barrier::monitoring),
+            is_european: false,
+            periods: Vec::new(),
+            sum: Reduction { known: Jet::default(), legs: SmallVec::new() },
         };
-        let knocks_out = knocks_in.map(|knocks_in| !knocks_in);
+        if setting.depends_on_time() && contract.expiry() > 0.0 {
+            builder.follow(setting.periods());
+        } else if let Some(barrier) = barrier {
+            builder.corridor =
+                <[f64; 2]>::from(barrier.corridor()).map(|level| log_ratio(level, market.spot()));
+            builder.is_european = builder.dates == Some(1);
+        }
+        match barrier {
+            None => builder.add_option(1.0, NEITHER, Holding::NONE, Rebate::default()),
+            Some(barrier) => builder.add_barrier(barrier),
+        }
+        if contract.expiry() == 0.0 {
+            builder.sum.known.time = 0.0;
+        }
+        builder.sum
+    }
 
-        match touched {
-            Some(side) if knocks_out[side] && deferred => return self.add_forward(holding(amounts[side])),
-            Some(side) if knocks_out[side] => {
-                let [cash, shares] = holding(amounts[side]);
-                self.sum.known = Jet::forward(cash, shares, 0.0, 0.0, 0.0);
-                return;
-            }
-            _ if deferred && paid_out[0] == paid_out[1] => {
-                self.add_forward(holding(paid_out[0]));
-                self.add_option(1.0, knocks_out, holding(-paid_out[0]), Rebate::default());
-            }
-            _ => self.add_option(1.0, knocks_out, NOTHING, Rebate { amounts: paid_out, in_shares, deferred }),
+    fn follow(&mut self, mut periods: Vec<Period>) {
+        let Some((&last, earlier)) = periods.split_last() else { return };
+        self.corridor = last.corridor;
+        self.is_european = last.dates == Some(1) && !earlier.iter().any(Period::is_watched);
+        if self.is_european {
+            periods.iter_mut().for_each(|period| *period = period.keeping(NEITHER));
         }
-        if let Some(side) = knocks_in.iter().position(|&knocks_in| knocks_in).filter(|_| touched.is_none()) {
-            self.add_option(-1.0, [true; 2], holding(-amounts[side]), Rebate::default());
-        }
-        if self.contract.expiry() == 0.0 {
-            self.sum.known.time = 0.0;
+        match periods[..] {
+            [only] if only.drop == 0.0 => self.dates = only.dates,
+            _ => (self.dates, self.periods) = (None, periods),
         }
     }
 
-    fn add_forward(&mut self, [cash, shares]: Holding) {
-        if [cash, shares] != NOTHING {
-            let (market, expiry) = (self.market, self.contract.expiry());
-            self.sum.known =
-                self.sum.known + Jet::forward(cash, shares, expiry, market.rate(), market.dividend());
+    /// A knock-in is the contract with only its knock-out levels, less the one that every level ends.
+    fn add_barrier(&mut self, barrier: &Barrier) {
+        let spot = self.setting.market.spot();
+        let (lower, upper) = self.setting.corridor_today();
+        // The ratios are what engines see, so they decide whether the spot is on a level.
+        let touched = [lower / spot >= 1.0, upper / spot <= 1.0].iter().position(|&beyond| beyond);
+
+        let knocks_in = barrier.sides_knock_in();
+        let knocks_out = knocks_in.map(|knocks_in| !knocks_in);
+        let in_shares = barrier.is_rebate_in_shares();
+        let amounts = barrier.rebates().map(|amount| if in_shares { amount * spot } else { amount });
+        let deferred = barrier.rebate_at() == RebateAt::Expiry;
+        let holding = |side: usize| Rebate { amounts, in_shares, deferred: false }.holding(side, [0.0; 2]);
+        let is_even = knocks_in != NEITHER || amounts[0] == amounts[1];
+
+        match (touched, knocks_out.iter().position(|&knocks_out| knocks_out)) {
+            (Some(side), _) if knocks_out[side] && deferred => return self.add_forward(holding(side)),
+            (Some(side), _) if knocks_out[side] => {
+                self.sum.known = Jet::holding(holding(side), [0.0; 2]);
+                return;
+            }
+            (_, None) => self.add_option(1.0, NEITHER, Holding::NONE, Rebate::default()),
+            (_, Some(side)) if deferred && is_even => {
+                self.add_forward(holding(side));
+                self.add_option(1.0, knocks_out, holding(side) * -1.0, Rebate::default());
+            }
+            (_, Some(side)) => {
+                let amounts = if is_even { [amounts[side]; 2] } else { amounts };
+                self.add_option(1.0, knocks_out, Holding::NONE, Rebate { amounts, in_shares, deferred });
+            }
+        }
+        if let Some(side) = knocks_in.iter().position(|&knocks_in| knocks_in).filter(|_| touched.is_none()) {
+            self.add_option(-1.0, [true; 2], holding(side) * -1.0, Rebate::default());
+        }
+    }
+
+    /// Adds a delivery at expiry. After a cash dividend, which cannot exceed the spot, shares need the model.
+    fn add_forward(&mut self, holding: Holding) {
+        let Setting { contract, market, curves, .. } = self.setting;
+        if holding.shares != 0.0 && self.periods.iter().any(|period| period.drop > 0.0) {
+            let [from, to] = Period::OPEN;
+            let segment = Segment { from, to, cash: holding.cash, shares: holding.shares };
+            self.add_leg(1.0, NEITHER, SmallVec::from_elem(segment, 1), Rebate::default());
+        } else if holding != Holding::NONE {
+            let worth = holding.discounted(self.rates.map(|rate| rate * contract.expiry()));
+            self.sum.known = self.sum.known + Jet::holding(worth, curves.forward_rates(market, 0.0));
         }
     }
 
     /// Adds `sign` times the payoff plus `extra`, knocked out for `rebate` at the levels on `sides`.
+    #[inline]
     fn add_option(&mut self, sign: f64, sides: Sides, extra: Holding, rebate: Rebate) {
-        let (payoff, expiry, spot) = (self.contract.payoff(), self.contract.expiry(), self.market.spot());
-        if expiry == 0.0 {
-            let piece = payoff.piece_at(spot);
-            self.add_forward([sign * (piece.cash + extra[0]), sign * (piece.shares * spot + extra[1])]);
-            self.sum.known.time = 0.0;
-            return;
+        let Setting { contract, market, .. } = self.setting;
+        let (payoff, spot) = (contract.payoff(), market.spot());
+        let held =
+            |piece: &crate::payoff::Piece| Holding { cash: piece.cash, shares: piece.shares * spot } + extra;
+        if contract.expiry() == 0.0 {
+            return self.add_forward(held(payoff.piece_at(spot)) * sign);
         }
-        let barrier = self.contract.barrier().filter(|_| sides != NEITHER);
-        let lower = barrier.and_then(Barrier::lower).filter(|_| sides[0]).unwrap_or(0.0);
-        let upper = barrier.and_then(Barrier::upper).filter(|_| sides[1]).unwrap_or(f64::INFINITY);
+        let [lower, upper] =
+            [0, 1].map(|side| if sides[side] { self.corridor[side] } else { Period::OPEN[side] });
         let mut segments = SmallVec::<[Segment; 2]>::new();
-        for (piece, from, to) in payoff.clipped(lower, upper) {
-            let from = segments.last().map_or_else(|| log_ratio(from, spot), |previous| previous.to);
-            let to = log_ratio(to, spot);
-            let (cash, shares) = (piece.cash + extra[0], piece.shares * spot + extra[1]);
-            segments.push(Segment { from, to, cash, shares });
+        let mut pay_until = |to: f64, Holding { cash, shares }: Holding| {
+            let first = if self.is_european { f64::NEG_INFINITY } else { lower };
+            let from = segments.last().map_or(first, |previous| previous.to);
+            if from < to {
+                segments.push(Segment { from, to, cash, shares });
+            }
+        };
+        pay_until(lower, rebate.holding(0, [0.0; 2]));
+        let ends = payoff.pieces()[1..].iter().map(|piece| log_ratio(piece.from, spot)).chain([upper]);
+        payoff.pieces().iter().zip(ends).for_each(|(piece, end)| pay_until(end.min(upper), held(piece)));
+        if self.is_european {
+            pay_until(f64::INFINITY, rebate.holding(1, [0.0; 2]));
+        } else if segments.is_empty() {
+            // The levels are so close that their logarithms are the same.
+            segments.push(Segment { from: lower, to: upper.next_up(), cash: 0.0, shares: 0.0 });
         }
-        if let [only] = segments[..]
-            && (barrier.is_none() || ([only.cash, only.shares] == NOTHING && rebate.is_zero()))
-        {
-            return self.add_forward([sign * only.cash, sign * only.shares]);
-        }
-        let (rate, dividend) = (self.market.rate(), self.market.dividend());
-        let monitoring = barrier.and_then(|barrier| barrier.monitoring());
-        self.sum
-            .legs
-            .push(Leg { sign, problem: Problem { expiry, rate, dividend, segments, rebate, monitoring } });
-    }
-}
 
-/// ln(level / spot), finite for every finite level above zero.
-fn log_ratio(level: f64, spot: f64) -> f64 {
-    let ratio = level / spot;
-    match level {
-        0.0 => f64::NEG_INFINITY,
-        f64::INFINITY => f64::INFINITY,
-        _ if ratio.is_normal() => ratio.ln(),
-        _ => level.ln() - spot.ln(),
+        let is_live = |period: &Period| period.keeping(sides).is_watched();
+        let is_watched =
+            ([lower, upper] != Period::OPEN && !self.is_european) || self.periods.iter().any(is_live);
+        let (sides, rebate) = if is_watched { (sides, rebate) } else { (NEITHER, Rebate::default()) };
+        if let [Segment { cash, shares, .. }] = segments[..]
+            && (!is_watched || ([cash, shares] == [0.0; 2] && rebate.is_zero()))
+        {
+            return self.add_forward(Holding { cash, shares } * sign);
+        }
+        self.add_leg(sign, sides, segments, rebate);
+    }
+
+    #[inline]
+    fn add_leg(&mut self, sign: f64, sides: Sides, segments: SmallVec<[Segment; 2]>, rebate: Rebate) {
+        let [rate, dividend] = self.rates;
+        let problem = Problem {
+            expiry: self.setting.contract.expiry(),
+            rate,
+            dividend,
+            segments,
+            rebate,
+            monitoring: self.dates.filter(|_| sides != NEITHER),
+            periods: self.periods.iter().map(|period| period.keeping(sides)).collect(),
+        };
+        self.sum.legs.push(Leg { sign, problem });
     }
 }

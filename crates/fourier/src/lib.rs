@@ -12,15 +12,21 @@
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
+mod chain;
+
 use std::f64::consts::PI;
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Complex64, Estimate, Jet, Problem, black_scholes};
+use knockout_core::{Complex64, Estimate, Jet, Problem, Settling, black_scholes};
 use knockout_special::{Complex, Dual, Kernel, Lanes, MAX_WIDTH, dispatch};
+
+pub use crate::chain::Chain;
 
 /// The step in t, where u = scale · sinh t, before any halving.
 const FIRST_STEP: f64 = 0.25;
 const MAX_HALVINGS: u32 = 9;
+/// The [unrest](Settling::unrest) that Greeks aim at. It is low because another leg may cancel most of them.
+const AIM: f64 = 0.01;
 
 /// Values `problems`, which share their expiry and rates and have no barrier, aiming at an absolute error
 /// of `tolerance`. Returns `None` if the model has no characteristic function.
@@ -38,38 +44,55 @@ pub fn solve(
     let integrand = Integrand { model, expiry: first.expiry, variance, scale: 2.0 / variance.sqrt(), greeks };
     let kinks: Vec<Kink> =
         problems.iter().enumerate().flat_map(|(index, problem)| Kink::all(index, problem)).collect();
-    let (end, tail) = integrand.extent(&kinks, 0.1 * tolerance)?;
+    let (end, tails) = integrand.extent(&kinks, 0.1 * tolerance)?;
+    let tail = tails[0];
 
     let mut sums = vec![[0.0; 6]; problems.len()];
     let mut changes = vec![[f64::INFINITY; 2]; problems.len()];
+    let mut before = sums.clone();
     let mut samples = Samples::default();
+    let settling = Settling::new(model.volatility(), variance.sqrt(), tolerance);
+    let dual = |[value, x, xx, y, xy, yy]: [f64; 6]| Dual { value, x, xx, y, xy, yy };
+    let in_volatility = |space: Dual| model.per_volatility(Jet { space, time: 0.0 }).space;
+    let tails = Settling::sizes(in_volatility(dual(tails)));
+    let doubts = |now: &[f64; 6], before: &[f64; 6]| {
+        let changes = Settling::sizes(in_volatility(dual(*now) - dual(*before)));
+        std::array::from_fn(|i| changes[i] + tails[i])
+    };
     for halvings in 0..=MAX_HALVINGS {
         let step = FIRST_STEP / f64::from(1 << halvings);
         let (offset, stride) = if halvings == 0 { (0, 1) } else { (1, 2) };
         let times = (offset..=(end / step) as usize).step_by(stride).map(|index| index as f64 * step);
         integrand.sample(times, step, &mut samples)?;
-        let before = sums.clone();
+        before.clone_from(&sums);
         sums.iter_mut().flatten().for_each(|sum| *sum *= 0.5);
         dispatch(Accumulate { samples: &samples, kinks: &kinks, sums: &mut sums, greeks });
         for ((change, now), before) in changes.iter_mut().zip(&sums).zip(&before) {
             *change = [(now[0] - before[0]).abs(), if halvings == 0 { f64::INFINITY } else { change[0] }];
         }
-        if changes.iter().all(|&change| discretisation_error(change) + tail <= tolerance) {
+        // The sums are only the difference from the control, so this asks more of the Greeks than is needed.
+        let is_settled = |(now, before): (&[f64; 6], &[f64; 6])| {
+            settling.unrest(in_volatility(dual(*now)), doubts(now, before)) <= AIM
+        };
+        let values_done = changes.iter().all(|&change| discretisation_error(change) + tail <= tolerance);
+        if values_done && (!greeks || sums.iter().zip(&before).all(is_settled)) {
             break;
         }
     }
 
     let (vol, generator) = ((variance / first.expiry).sqrt(), model.at(0.0, model.start()));
-    let finish = |((problem, [value, x, xx, y, xy, yy]), change): ((&&Problem, [f64; 6]), [f64; 2])| {
-        let error = discretisation_error(change) + tail + black_scholes::rounding_error(problem);
+    let finish = |(index, problem): (usize, &&Problem)| {
+        let [value, x, xx, y, xy, yy] = sums[index];
+        let error = discretisation_error(changes[index]) + tail + black_scholes::rounding_error(problem);
         if !greeks {
-            return Estimate { jet: Jet::flat(black_scholes::value(problem, vol) + value), error };
+            return Estimate::new(Jet::flat(black_scholes::value(problem, vol) + value), error);
         }
         let flat = black_scholes::jet(problem, vol).space;
         let space = Dual { value: flat.value + value, x: flat.x + x, xx: flat.xx + xx, y, xy, yy };
-        Estimate { jet: model.per_volatility(Jet::from_equation(space, &generator, problem)), error }
+        let jet = model.per_volatility(Jet::from_equation(space, &generator, problem));
+        Estimate { jet, error, doubts: doubts(&sums[index], &before[index]) }
     };
-    let estimates: Vec<Estimate> = problems.iter().zip(sums).zip(changes).map(finish).collect();
+    let estimates: Vec<Estimate> = problems.iter().enumerate().map(finish).collect();
     estimates.iter().all(|estimate| estimate.jet.is_finite()).then_some(estimates)
 }
 
@@ -118,8 +141,14 @@ impl Integrand<'_> {
         self.model.transform(Complex64::new(u, -0.5), self.model.start() + shift, self.expiry)
     }
 
-    /// The t at which to stop, and a bound on what lies beyond.
-    fn extent(&self, kinks: &[Kink], target: f64) -> Option<(f64, f64)> {
+    /// The step in the factor for derivatives.
+    fn bump(&self) -> f64 {
+        let start = self.model.start();
+        1e-3 * if start == 0.0 { 1.0 } else { start.abs() }
+    }
+
+    /// The t at which to stop, and the size of what lies beyond in the value, ∂x, ∂xx, ∂y, ∂xy and ∂yy.
+    fn extent(&self, kinks: &[Kink], target: f64) -> Option<(f64, [f64; 6])> {
         let largest = |size: fn(&Kink) -> f64| kinks.iter().map(size).fold(0.0, f64::max);
         let (jump, turn) =
             (largest(|kink| (kink.cash + kink.shares).abs()), largest(|kink| kink.shares.abs()));
@@ -128,10 +157,16 @@ impl Integrand<'_> {
         loop {
             let u = self.scale * end.sinh();
             // Derivatives weigh high frequencies more.
-            let emphasis = if self.greeks { u / self.scale } else { 1.0 };
-            let tail = self.log_phi(u, 0.0)?.re.exp() * (jump + turn / u);
+            let emphasis = if self.greeks { (u / self.scale).powi(2) } else { 1.0 };
+            let log = self.log_phi(u, 0.0)?;
+            let tail = log.re.exp() * (jump + turn / u);
             if tail * emphasis <= target || end > 14.0 {
-                return Some((end, tail));
+                let in_y = if self.greeks {
+                    (self.log_phi(u, self.bump())? - log).norm() / self.bump()
+                } else {
+                    0.0
+                };
+                return Some((end, [1.0, u, u * u, in_y, u * in_y, in_y * in_y].map(|factor| factor * tail)));
             }
             end += 0.5;
         }
@@ -140,8 +175,7 @@ impl Integrand<'_> {
     fn sample(&self, times: impl Iterator<Item = f64>, step: f64, samples: &mut Samples) -> Option<()> {
         samples.u.clear();
         samples.parts.iter_mut().flatten().for_each(Vec::clear);
-        let start = self.model.start();
-        let bump = 1e-3 * if start == 0.0 { 1.0 } else { start.abs() };
+        let bump = self.bump();
         for t in times {
             let growth = t.exp();
             let (u, du) =

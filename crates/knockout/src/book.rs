@@ -3,14 +3,16 @@
 use std::hash::{DefaultHasher, Hasher};
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Contract, Error, Market, Model, Reduction, advance};
+use knockout_core::{Contract, Curves, Error, Market, Model, Phases, Reduction, TermModel, advance};
 use knockout_expansion::{Expansion, Family};
 use knockout_mc::Simulation;
 use rayon::prelude::*;
 
-use crate::engines::Job;
-use crate::pricer::Engine;
-use crate::{Method, Price, Pricer, ladder};
+use crate::job::Job;
+use crate::ladder;
+use crate::price::{Method, Price};
+use crate::settings::{Engine, Settings};
+use crate::trade::Trade;
 
 /// Tables for the expansion pay off from this many trades on.
 const SMALLEST_FAMILY: usize = 48;
@@ -19,66 +21,60 @@ const LONG_LADDER: usize = 32;
 /// The most trades on one set of paths, which bounds the memory.
 const LARGEST_SIMULATION: usize = 128;
 
-/// A contract with the model and the market to price it in.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Trade<M> {
-    model: M,
-    contract: Contract,
-    market: Market,
-}
-
-impl<M> Trade<M> {
-    /// Bundles the three. For a book that mixes the built-in models, use [`AnyModel`](crate::AnyModel).
-    pub fn new(model: M, contract: Contract, market: Market) -> Self {
-        Self { model, contract, market }
-    }
-
-    /// The model.
-    pub fn model(&self) -> &M {
-        &self.model
-    }
-
-    /// The contract.
-    pub fn contract(&self) -> &Contract {
-        &self.contract
-    }
-
-    /// The market.
-    pub fn market(&self) -> &Market {
-        &self.market
-    }
-
-    /// What, besides the model, trades must have in common to share anything.
-    fn setting(&self) -> [f64; 3] {
-        [self.contract.expiry(), self.market.rate(), self.market.dividend()]
-    }
+/// What, besides the model and the curves, trades must have in common to share anything.
+fn setting<M>(trade: &Trade<M>) -> [f64; 3] {
+    [trade.contract().expiry(), trade.market().rate(), trade.market().dividend()]
 }
 
 type Outcome = Result<Price, Error>;
 
-pub(crate) fn price<M: Model + PartialEq>(pricer: &Pricer, trades: &[Trade<M>]) -> Vec<Outcome> {
-    let alone = |trade: &Trade<M>| pricer.price(&trade.model, &trade.contract, &trade.market);
-    match pricer.engine {
+#[inline]
+pub(crate) fn alone<M: TermModel>(
+    settings: &Settings,
+    model: &M,
+    contract: &Contract,
+    market: (&Market, &Curves),
+) -> Outcome {
+    let phases = Phases::new(model, contract.expiry());
+    Job::new(settings, contract, market, phases.changes)?.price(&phases, None)
+}
+
+pub(crate) fn price<M: TermModel + PartialEq>(settings: &Settings, trades: &[Trade<M>]) -> Vec<Outcome> {
+    let alone =
+        |trade: &Trade<M>| alone(settings, trade.model(), trade.contract(), (trade.market(), trade.curves()));
+    match settings.engine {
         // At low orders, looking for company would cost as much as it saves.
         Engine::Expansion(Some(0..=2)) => return trades.par_iter().with_max_len(256).map(alone).collect(),
         Engine::MonteCarlo(_) => {}
         Engine::Quadrature => return trades.par_iter().with_max_len(1).map(alone).collect(),
-        _ if !pricer.sharing => return trades.par_iter().with_max_len(1).map(alone).collect(),
+        _ if !settings.sharing => return trades.par_iter().with_max_len(1).map(alone).collect(),
         _ => {}
     }
     let mut order: Vec<(u64, usize)> = trades.par_iter().map(fingerprint).zip(0..trades.len()).collect();
     order.par_sort_unstable();
     let alike = |a: &(u64, usize), b: &(u64, usize)| {
-        a.0 == b.0 && trades[a.1].model == trades[b.1].model && trades[a.1].setting() == trades[b.1].setting()
+        let (one, other) = (&trades[a.1], &trades[b.1]);
+        a.0 == b.0
+            && one.model() == other.model()
+            && setting(one) == setting(other)
+            && one.curves() == other.curves()
     };
     let groups: Vec<&[(u64, usize)]> = order.chunk_by(alike).collect();
     let price_group = |group: &&[(u64, usize)]| match group {
         [(_, index)] => vec![alone(&trades[*index])],
         _ => {
-            let jobs = group
-                .iter()
-                .map(|&(_, index)| Job::new(pricer, &trades[index].contract, &trades[index].market));
-            together(pricer, &trades[group[0].1].model, &jobs.collect::<Vec<_>>())
+            let first = &trades[group[0].1];
+            let phases = Phases::new(first.model(), first.contract().expiry());
+            let (mut jobs, mut refusals) = (Vec::with_capacity(group.len()), Vec::new());
+            for (place, trade) in group.iter().map(|&(_, index)| &trades[index]).enumerate() {
+                match Job::new(settings, trade.contract(), (trade.market(), trade.curves()), phases.changes) {
+                    Ok(job) => jobs.push(job),
+                    Err(error) => refusals.push((place, error)),
+                }
+            }
+            let mut outcomes = if jobs.is_empty() { Vec::new() } else { together(settings, &phases, &jobs) };
+            refusals.into_iter().for_each(|(place, error)| outcomes.insert(place, Err(error)));
+            outcomes
         }
     };
     let outcomes: Vec<Vec<Outcome>> =
@@ -87,13 +83,14 @@ pub(crate) fn price<M: Model + PartialEq>(pricer: &Pricer, trades: &[Trade<M>]) 
 }
 
 /// A hash that is the same for trades with equal models and settings.
-fn fingerprint<M: Model>(trade: &Trade<M>) -> u64 {
-    let start = trade.model.start();
-    let g = trade.model.at(0.1, start);
+fn fingerprint<M: TermModel>(trade: &Trade<M>) -> u64 {
+    let model = trade.model().parts().0;
+    let start = model.start();
+    let g = model.at(0.1, start);
     let mut hasher = DefaultHasher::new();
     for number in [start, g.spot_variance, g.covariance, g.factor_drift, g.factor_variance]
         .into_iter()
-        .chain(trade.setting())
+        .chain(setting(trade))
     {
         hasher.write_u64(number.to_bits());
     }
@@ -107,39 +104,43 @@ fn in_order(outcomes: impl Iterator<Item = (usize, Outcome)>, len: usize) -> Vec
 }
 
 /// Prices jobs that have the same model and setting.
-fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outcome> {
-    if let Err(error) = model.validate() {
+fn together<M: Model>(settings: &Settings, phases: &Phases<'_, M>, jobs: &[Job<'_>]) -> Vec<Outcome> {
+    if let Err(error) = phases.validate() {
         return vec![Err(error); jobs.len()];
     }
     let mut order: Vec<usize> = (0..jobs.len()).collect();
     order.sort_by_cached_key(|&index| sort_key(&jobs[index]));
-    let (deviation, fixed_smile) =
-        (model.volatility() * jobs[0].contract.expiry().sqrt(), !model.depends_on_spot());
+    let deviation = phases.each[0].volatility() * jobs[0].contract.expiry().sqrt();
+    let fixed_smile = !phases.each.iter().any(Dynamics::depends_on_spot);
     let belong_together = |a: &usize, b: &usize| {
         let (a, b) = (&jobs[*a], &jobs[*b]);
         let are_live = !a.reduction.legs.is_empty() && !b.reduction.legs.is_empty();
-        match pricer.engine {
-            Engine::MonteCarlo(_) => are_live && a.monitoring() == b.monitoring(),
+        // Paths must not depend on the company, as they would if one trade's joints or cash dividends cut them.
+        let has_schedule =
+            [a, b].iter().any(|job| job.reduction.legs.iter().any(|leg| !leg.problem.periods.is_empty()));
+        match settings.engine {
+            Engine::MonteCarlo(_) => are_live && a.monitoring() == b.monitoring() && !has_schedule,
             // A model that depends on x is written around each trade's own spot, so it is another model.
             Engine::Auto | Engine::Pde if fixed_smile && are_live => {
                 a.contract == b.contract
-                    && a.reduction.legs.len() == b.reduction.legs.len()
+                    && a.reduction.legs.iter().map(shape).eq(b.reduction.legs.iter().map(shape))
                     && (b.market.spot() / a.market.spot()).ln().abs() < 2.0 * deviation
             }
             _ => false,
         }
     };
     let largest =
-        if matches!(pricer.engine, Engine::MonteCarlo(_)) { LARGEST_SIMULATION } else { usize::MAX };
+        if matches!(settings.engine, Engine::MonteCarlo(_)) { LARGEST_SIMULATION } else { usize::MAX };
     let sets: Vec<&[usize]> = order.chunk_by(belong_together).flat_map(|set| set.chunks(largest)).collect();
-    let by_series = sets.iter().filter(|set| !is_for_one_grid(pricer, model, set.len()));
-    let family = family(model, by_series.flat_map(|set| set.iter().map(|&index| &jobs[index])));
+    let by_series = sets.iter().filter(|set| !is_for_one_grid(settings, phases, set.len()));
+    let by_series = by_series.flat_map(|set| set.iter().map(|&index| &jobs[index]));
+    let family = phases.plain().and_then(|model| family(model, by_series));
     let price_set = |set: &&[usize]| {
         let set: Vec<&Job<'_>> = set.iter().map(|&index| &jobs[index]).collect();
-        match pricer.engine {
-            _ if set.len() == 1 => vec![set[0].price(model, family.as_ref())],
-            Engine::MonteCarlo(simulation) => on_shared_paths(model, &set, &simulation),
-            _ => at_many_spots(model, &set, family.as_ref()),
+        match settings.engine {
+            _ if set.len() == 1 => vec![set[0].price(phases, family.as_ref())],
+            Engine::MonteCarlo(simulation) => on_shared_paths(phases, &set, &simulation),
+            _ => at_many_spots(phases, &set, family.as_ref()),
         }
     };
     let outcomes: Vec<Vec<Outcome>> =
@@ -147,25 +148,30 @@ fn together<M: Model>(pricer: &Pricer, model: &M, jobs: &[Job<'_>]) -> Vec<Outco
     in_order(order.iter().copied().zip(outcomes.into_iter().flatten()), jobs.len())
 }
 
+/// What a leg keeps at every spot, unless that touches a barrier.
+fn shape(leg: &knockout_core::Leg) -> (f64, bool, usize) {
+    (leg.sign, leg.problem.has_barrier(), leg.problem.segments.len())
+}
+
 /// Whether a ladder of this many spots skips the quick methods. At tight tolerances grids are too dear.
-fn is_for_one_grid<M: Model>(pricer: &Pricer, model: &M, spots: usize) -> bool {
-    spots >= LONG_LADDER && pricer.tolerance >= 1e-6 && model.constant_volatility().is_none()
+fn is_for_one_grid<M: Model>(settings: &Settings, phases: &Phases<'_, M>, spots: usize) -> bool {
+    spots >= LONG_LADDER && settings.tolerance >= 1e-6 && phases.each[0].flat_volatility().is_none()
 }
 
 /// Tables for the expansion, if `jobs` would gain from them.
 fn family<'a, M: Model>(model: &M, jobs: impl Iterator<Item = &'a Job<'a>>) -> Option<Family> {
     let job = jobs
-        .filter(|job| !job.reduction.legs.is_empty() && job.monitoring().is_none())
+        .filter(|job| !job.reduction.legs.is_empty() && job.reduction.is_steady())
         .nth(SMALLEST_FAMILY - 1)?;
-    let uses_series = match job.pricer.engine {
+    let uses_series = match job.settings.engine {
         Engine::Auto => {
             model.constant_volatility().is_none() && !Expansion::is_hopeless(model, &job.reduction)
         }
         engine => matches!(engine, Engine::Expansion(_)),
     };
     let build =
-        || Family::new(model, &job.reduction.legs[0].problem, job.pricer.expansion_options(None).decay);
-    (uses_series && !job.pricer.greeks).then(build)?.ok()?
+        || Family::new(model, &job.reduction.legs[0].problem, job.settings.expansion_options(None).decay);
+    (uses_series && !job.settings.greeks).then(build)?.ok()?
 }
 
 /// Brings together jobs with the same monitoring, within them those with the same contract, and sorts
@@ -180,9 +186,13 @@ fn sort_key(job: &Job<'_>) -> (usize, Option<u32>, [u64; 6]) {
     (job.reduction.legs.len().min(1), job.monitoring(), numbers.map(f64::to_bits))
 }
 
-fn on_shared_paths<M: Model>(model: &M, jobs: &[&Job<'_>], simulation: &Simulation) -> Vec<Outcome> {
+fn on_shared_paths<M: Model>(
+    phases: &Phases<'_, M>,
+    jobs: &[&Job<'_>],
+    simulation: &Simulation,
+) -> Vec<Outcome> {
     let reductions: Vec<&Reduction> = jobs.iter().map(|job| &job.reduction).collect();
-    match knockout_mc::simulate(model, &reductions, simulation, jobs[0].pricer.progress.as_ref()) {
+    match knockout_mc::simulate(&phases.each, &reductions, simulation, jobs[0].settings.progress.as_ref()) {
         Ok(estimates) => jobs
             .iter()
             .zip(estimates)
@@ -193,11 +203,15 @@ fn on_shared_paths<M: Model>(model: &M, jobs: &[&Job<'_>], simulation: &Simulati
 }
 
 /// Tries the quick methods spot by spot. Once they fail at one, a grid is needed anyway, and serves the rest.
-fn at_many_spots<M: Model>(model: &M, jobs: &[&Job<'_>], family: Option<&Family>) -> Vec<Outcome> {
-    let (pricer, progress) = (jobs[0].pricer, jobs[0].pricer.progress.as_ref());
-    let quick = |job: &&Job<'_>| job.without_grid(model, family).filter(|price| price.warning.is_none());
+fn at_many_spots<M: Model>(
+    phases: &Phases<'_, M>,
+    jobs: &[&Job<'_>],
+    family: Option<&Family>,
+) -> Vec<Outcome> {
+    let (settings, progress) = (jobs[0].settings, jobs[0].settings.progress.as_ref());
+    let quick = |job: &&Job<'_>| job.without_grid(phases, family).filter(|price| price.warning.is_none());
     let mut outcomes: Vec<Outcome> = Vec::with_capacity(jobs.len());
-    let hopeful = matches!(pricer.engine, Engine::Auto) && !is_for_one_grid(pricer, model, jobs.len());
+    let hopeful = matches!(settings.engine, Engine::Auto) && !is_for_one_grid(settings, phases, jobs.len());
     // Long ladders are cut into batches only to keep all threads busy.
     let (first, others) = jobs.split_at(jobs.len().min(8));
     for batch in [first]
@@ -210,11 +224,11 @@ fn at_many_spots<M: Model>(model: &M, jobs: &[&Job<'_>], family: Option<&Family>
     }
     let rest = &jobs[outcomes.len()..];
     if !rest.is_empty() {
-        let shared = ladder::price(model, rest).unwrap_or_default();
+        let shared = ladder::price(&phases.dynamics(), rest).unwrap_or_default();
         // A grid of its own may still do for a spot where the shared one fell short.
         outcomes.par_extend(rest.par_iter().enumerate().map(|(index, job)| match shared.get(index) {
             Some(Ok(price)) if price.warning.is_none() => advance(progress, 1.0).map(|()| *price),
-            _ => job.price(model, family),
+            _ => job.price(phases, family),
         }));
     }
     outcomes

@@ -17,6 +17,7 @@
 //! |---|---|
 //! | describe a trade | [`Contract`], made of a [`Payoff`] and a [`Barrier`]; [`Market`] |
 //! | choose a model | [`Sabr`], [`Heston`], [`BlackScholes`], or your own [`Model`] |
+//! | let things change with time | [`Curves`], [`Periods`], [`Schedule`] |
 //! | price it, or a book of them | [`Pricer`] |
 //! | see the terms of the expansion | [`Series`] |
 //! | fit a model to quotes | [`calibration`] |
@@ -25,20 +26,24 @@
 
 mod book;
 mod engines;
+mod job;
 mod ladder;
 mod price;
 mod pricer;
 mod series;
+mod settings;
+mod trade;
 
-pub use book::Trade;
 pub use knockout_core::{
-    Barrier, Complex64, Contract, Error, Generator, Greeks, Market, Model, Payoff, Progress, Real, RebateAt,
+    Barrier, Complex64, Contract, Curve, Curves, Error, Generator, Greeks, Market, Model, Payoff, Periods,
+    Progress, Real, RebateAt, Schedule, TermModel,
 };
 pub use knockout_mc::Simulation;
 pub use knockout_models::{AnyModel, BlackScholes, Heston, Sabr};
 pub use price::{Method, Price, Warning};
 pub use pricer::Pricer;
 pub use series::Series;
+pub use trade::Trade;
 
 /// Fits SABR, λ-SABR and Heston to quoted volatilities.
 ///

@@ -1,37 +1,30 @@
 //! The settings of pricing, and its entry points.
 
-use knockout_core::{Contract, Error, Market, Model, Progress, check};
+use knockout_core::{Contract, Curves, Error, Market, Progress, TermModel, check};
 use knockout_mc::Simulation;
 
-use crate::engines::Job;
+use crate::book;
+use crate::price::Price;
 use crate::series::check_order;
-use crate::{Price, Trade, book};
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Engine {
-    Auto,
-    Expansion(Option<usize>),
-    Quadrature,
-    Pde,
-    MonteCarlo(Simulation),
-}
+use crate::settings::{Engine, Settings};
+use crate::trade::Trade;
 
 /// A method of pricing with its settings. Start from [`Pricer::auto`] unless you study a method itself.
 #[derive(Clone, Debug)]
-pub struct Pricer {
-    pub(crate) engine: Engine,
-    pub(crate) tolerance: f64,
-    pub(crate) greeks: bool,
-    pub(crate) sharing: bool,
-    pub(crate) progress: Option<Progress>,
-}
+pub struct Pricer(Settings);
 
 impl Pricer {
     /// The tolerance unless another is set.
     pub const DEFAULT_TOLERANCE: f64 = 1e-5;
 
     fn new(engine: Engine) -> Self {
-        Self { engine, tolerance: Self::DEFAULT_TOLERANCE, greeks: false, sharing: true, progress: None }
+        Self(Settings {
+            engine,
+            tolerance: Self::DEFAULT_TOLERANCE,
+            greeks: false,
+            sharing: true,
+            progress: None,
+        })
     }
 
     /// The fastest method that meets the tolerance: a closed form, else the expansion while it converges,
@@ -68,16 +61,16 @@ impl Pricer {
 
     /// Sets the error to stay within, as a fraction of the [notional](Contract::notional).
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
-        Ok(Self { tolerance: check::between("tol", tolerance, 1e-14, 1.0)?, ..self })
+        Ok(Self(Settings { tolerance: check::between("tol", tolerance, 1e-14, 1.0)?, ..self.0 }))
     }
 
     /// Computes the [`Greeks`](crate::Greeks) too. Fails for a method that has none.
     pub fn with_greeks(self) -> Result<Self, Error> {
-        if matches!(self.engine, Engine::Quadrature | Engine::MonteCarlo(_)) {
+        if matches!(self.0.engine, Engine::Quadrature | Engine::MonteCarlo(_)) {
             let reason = "the quadrature and Monte Carlo give no Greeks; use method auto, expansion or pde";
             return Err(Error::Unsupported(reason.into()));
         }
-        Ok(Self { greeks: true, ..self })
+        Ok(Self(Settings { greeks: true, ..self.0 }))
     }
 
     /// Prices each trade of a book exactly as if it were alone.
@@ -86,24 +79,34 @@ impl Pricer {
     /// spots or strikes, but lets a price move within its error when the rest of the book changes.
     #[must_use]
     pub fn without_sharing(self) -> Self {
-        Self { sharing: false, ..self }
+        Self(Settings { sharing: false, ..self.0 })
     }
 
     /// Reports to `progress`, and stops when it is cancelled.
     #[must_use]
     pub fn with_progress(self, progress: Progress) -> Self {
-        Self { progress: Some(progress), ..self }
+        Self(Settings { progress: Some(progress), ..self.0 })
     }
 
-    /// Prices one contract.
-    pub fn price<M: Model>(&self, model: &M, contract: &Contract, market: &Market) -> Result<Price, Error> {
-        Job::new(self, contract, market).price(model, None)
+    /// Prices one contract at flat rates, under a [`Model`](crate::Model) or [`Periods`](crate::Periods) of one.
+    pub fn price<M: TermModel>(
+        &self,
+        model: &M,
+        contract: &Contract,
+        market: &Market,
+    ) -> Result<Price, Error> {
+        book::alone(&self.0, model, contract, (market, &Curves::new()))
+    }
+
+    /// Prices one trade, which may have curves.
+    pub fn price_trade<M: TermModel>(&self, trade: &Trade<M>) -> Result<Price, Error> {
+        book::alone(&self.0, trade.model(), trade.contract(), (trade.market(), trade.curves()))
     }
 
     /// Prices a book on the threads of the current rayon pool. Results are in the order of `trades` and do
     /// not depend on the number of threads. A trade that fails does not affect the others.
-    pub fn price_book<M: Model + PartialEq>(&self, trades: &[Trade<M>]) -> Vec<Result<Price, Error>> {
-        book::price(self, trades)
+    pub fn price_book<M: TermModel + PartialEq>(&self, trades: &[Trade<M>]) -> Vec<Result<Price, Error>> {
+        book::price(&self.0, trades)
     }
 }
 

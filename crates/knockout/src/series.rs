@@ -1,8 +1,10 @@
 //! The separate terms of the expansion.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Contract, Error, Market, Model, Reduction, check};
+use knockout_core::{Contract, Curves, Error, Market, Model, Phases, Reduction, check};
 use knockout_expansion::{Expansion, MAX_ORDER, Options};
+
+use crate::engines::expandable;
 
 /// The terms of a price's expansion around Black-Scholes. The series is asymptotic: it need not converge.
 ///
@@ -36,8 +38,9 @@ impl Series {
     ) -> Result<Self, Error> {
         check_order(order)?;
         model.validate()?;
-        let expansion =
-            Expansion::at_order(model, &Reduction::new(contract, market), order, Options::default())?;
+        let reduction = Reduction::on(contract, market, &Curves::new(), &[])?;
+        let model = expandable(&Phases::new(model, contract.expiry()), &reduction)?;
+        let expansion = Expansion::at_order(model, &reduction, order, Options::default())?;
         if expansion.order() < order {
             return Err(Error::Unsupported(crate::Warning::OrderNotReached.to_string()));
         }

@@ -1,11 +1,13 @@
 //! A trade's payoff on a block of paths, its control variate, and the statistics of both.
 
-use knockout_core::{Estimate, Jet, Problem, Reduction, black_scholes};
+use knockout_core::{Estimate, Jet, Period, Problem, Rebate, Reduction, Segment, black_scholes};
 use knockout_special::Lanes;
 
+use crate::bridge::Corridor;
 use crate::paths::Paths;
-use crate::schedule::Schedule;
-use crate::watch::{Corridor, Watch};
+use crate::plan::{Moment, Plan};
+use crate::position::Position;
+use crate::watch::{Terms, Watch};
 use crate::{BLOCK, Column};
 
 /// The half-width of a two-sided 99% interval, in standard errors.
@@ -13,11 +15,10 @@ const QUANTILE: f64 = 2.575_829_303_548_901;
 /// An event that none of n samples showed has, at the same confidence, a chance below this over n.
 const UNSEEN: f64 = 5.3;
 
-/// One leg of a trade, with the shares of an unbounded payoff taken out for put-call parity.
+/// One leg of a trade, less its hedge.
 struct Part {
     sign: f64,
     bounded: Problem,
-    shares: f64,
     watch: Option<usize>,
     /// What the twin is paid. It has no rebate, so one bridge over the whole life decides it.
     control: Option<Problem>,
@@ -32,39 +33,42 @@ pub(crate) struct Claim {
 }
 
 impl Claim {
-    /// Adds the trade's corridor to `corridors`, unless it is there.
-    pub(crate) fn new(reduction: &Reduction, schedule: &Schedule, corridors: &mut Vec<Corridor>) -> Self {
+    /// Adds the terms of the trade's legs to `all`, unless they are there.
+    pub(crate) fn new(reduction: &Reduction, plan: &Plan, all: &mut Vec<Terms>) -> Self {
         let mut claim =
             Self { parts: Vec::new(), known: reduction.known.value(), control_mean: 0.0, stake: 0.0 };
-        let travel = (3.0 * schedule.twin_vol * schedule.expiry.sqrt()).min(1.0);
+        let travel = (3.0 * plan.twin_variance.sqrt()).min(1.0);
         for leg in &reduction.legs {
-            let (mut bounded, shares) = (leg.problem.clone(), leg.problem.unbounded_shares());
-            bounded.segments.iter_mut().for_each(|segment| segment.shares -= shares);
-            claim.known += leg.sign * bounded.forward(0.0, shares).value();
+            let (problem, terms) = (&leg.problem, Terms::new(&leg.problem));
+            let mut bounded = problem.clone();
+            let hedge = terms.hedge.holding(terms.periods.len() - 1, [0.0; 2]);
+            bounded.segments.iter_mut().for_each(|segment| segment.shares -= hedge.shares);
+            claim.known += leg.sign * terms.hedge.holding(0, plan.growths).at(0.0);
 
-            let corridor = Corridor { lower: bounded.lower(), upper: bounded.upper() };
-            let watch = bounded.has_barrier().then(|| {
-                corridors.iter().position(|&other| other == corridor).unwrap_or_else(|| {
-                    corridors.push(corridor);
-                    corridors.len() - 1
-                })
-            });
-            let control = (corridor.lower < 0.0 && 0.0 < corridor.upper).then(|| {
-                let mut control = Problem { rebate: Default::default(), monitoring: None, ..bounded.clone() };
-                let on_leaving = bounded.rebate.amounts[0] - shares * corridor.lower.exp();
-                control.segments.iter_mut().for_each(|segment| segment.cash -= on_leaving);
-                claim.control_mean += leg.sign * black_scholes::value(&control, schedule.twin_vol);
-                control
-            });
+            let control = control(&bounded, &terms);
+            let twin_vol = (plan.twin_variance / problem.expiry).sqrt();
+            claim.control_mean +=
+                control.as_ref().map_or(0.0, |control| leg.sign * black_scholes::value(control, twin_vol));
 
-            let (problem, here) = (&leg.problem, leg.problem.segment_at(0.0));
+            let here = problem.segment_at(0.0);
             let kinks = problem.kinks().map(|kink| {
                 (kink.cash + kink.shares).abs() + kink.shares.abs().min(problem.magnitude()) * travel
             });
-            let knock_out =
-                watch.map(|_| (here.at(0.0) - problem.rebate.amounts[0]).abs() + here.shares.abs() * travel);
-            claim.stake = kinks.chain(knock_out).fold(claim.stake, f64::max);
-            claim.parts.push(Part { sign: leg.sign, bounded, shares, watch, control });
+            let knock_outs = problem
+                .rebate
+                .amounts
+                .map(|rebate| (here.at(0.0) - rebate).abs() + here.shares.abs() * travel);
+            claim.stake = kinks
+                .chain(knock_outs.into_iter().filter(|_| problem.has_barrier()))
+                .fold(claim.stake, f64::max);
+
+            let watch = (problem.has_barrier() || problem.has_drops()).then(|| {
+                all.iter().position(|other| *other == terms).unwrap_or_else(|| {
+                    all.push(terms);
+                    all.len() - 1
+                })
+            });
+            claim.parts.push(Part { sign: leg.sign, bounded, watch, control });
         }
         claim
     }
@@ -74,31 +78,28 @@ impl Claim {
     pub(crate) fn settle<L: Lanes>(
         &self,
         zero: L,
-        paths: &Paths,
-        watches: &[Watch],
-        schedule: &Schedule,
+        (paths, position): (&Paths, &Position),
+        watches: &[Watch<'_>],
+        plan: &Plan,
         pairs: usize,
     ) -> Sums {
-        let (expiry, vol) = (schedule.expiry, schedule.twin_vol);
-        let discount = (-schedule.rate * expiry).exp();
-        let drift = (schedule.rate - schedule.dividend - 0.5 * vol * vol) * expiry;
+        let discount = (-plan.growths[0]).exp();
+        let drift = plan.growths[0] - plan.growths[1] - 0.5 * plan.twin_variance;
         let (mut values, mut controls) = (Column::filled(0.0), Column::filled(0.0));
         for i in 0..BLOCK / L::WIDTH {
-            let (x, twin) = (paths.log_spot(zero, i, schedule), paths.twin.get(zero, i) * vol + drift);
+            let (x, twin) = (position.log_spot(paths.position.get(zero, i)), paths.twin.get(zero, i) + drift);
             let (mut value, mut control) = (zero, zero - self.control_mean);
             for part in &self.parts {
                 let mut paid = payoff(&part.bounded, x) * discount;
                 if let Some(watch) = part.watch.map(|index| &watches[index]) {
-                    let on_leaving = watch.cash.get(zero, i) * part.bounded.rebate.amounts[0]
-                        - watch.share.get(zero, i) * part.shares;
-                    paid = paid.mul_add(watch.alive.get(zero, i), on_leaving);
+                    paid = paid.mul_add(watch.alive.get(zero, i), watch.paid.get(zero, i));
                 }
                 value = value + paid * part.sign;
                 if let Some(problem) = &part.control {
                     let mut paid = payoff(problem, twin) * (discount * part.sign);
                     if problem.has_barrier() {
                         let corridor = Corridor { lower: problem.lower(), upper: problem.upper() };
-                        paid = paid * corridor.survival(zero, twin, zero + vol * vol * expiry);
+                        paid = paid * corridor.survival(zero, twin, zero + plan.twin_variance);
                     }
                     control = control + paid;
                 }
@@ -120,8 +121,45 @@ impl Claim {
         let slope = if cc > 0.0 { (yc / cc).clamp(-1.0, 2.0) } else { 0.0 };
         let variance = (yy - 2.0 * slope * yc + slope * slope * cc).max(0.0) / (n - 2.0).max(1.0);
         let error = (QUANTILE * (variance / n).sqrt()).hypot(UNSEEN * self.stake / (2.0 * n));
-        Estimate { jet: Jet::flat(self.known + (y - slope * c) / n), error }
+        Estimate::new(Jet::flat(self.known + (y - slope * c) / n), error)
     }
+}
+
+/// A problem of one period that is like `bounded`, unless the spot starts outside its corridor. It has the barrier
+/// that is watched for longest, if there is one for most of the time, and pays what staying inside gains.
+fn control(bounded: &Problem, terms: &Terms) -> Option<Problem> {
+    let watched = || terms.periods.iter().enumerate().filter(|(_, period)| period.is_watched());
+    let is_mostly = watched().map(|(_, period)| period.length()).sum::<f64>() > 0.5 * bounded.expiry;
+    let longest = watched().filter(|_| is_mostly).max_by(|a, b| a.1.length().total_cmp(&b.1.length()));
+    let [lower, upper] = longest.map_or(Period::OPEN, |(_, period)| period.corridor);
+    let exits = terms.exits(terms.periods.len() - 1, Moment { discount: 1.0, to_expiry: [0.0; 2] });
+    let on_leaving = match (lower.is_finite(), upper.is_finite()) {
+        (true, _) => exits[0].at(lower),
+        (_, true) => exits[1].at(upper),
+        _ => 0.0,
+    };
+    let beyond = |side: usize, [from, to]: [f64; 2]| Segment {
+        from,
+        to,
+        cash: exits[side].cash,
+        shares: exits[side].shares,
+    };
+    let below = beyond(0, [f64::NEG_INFINITY, bounded.lower()]);
+    let above = beyond(1, [bounded.upper(), f64::INFINITY]);
+    let inside = |segment: &Segment| Segment {
+        from: segment.from.max(lower),
+        to: segment.to.min(upper),
+        cash: segment.cash - on_leaving,
+        shares: segment.shares,
+    };
+    let segments = [&below].into_iter().chain(&bounded.segments).chain([&above]).map(inside);
+    (lower < 0.0 && 0.0 < upper).then(|| Problem {
+        segments: segments.filter(|segment| segment.from < segment.to).collect(),
+        rebate: Rebate::default(),
+        monitoring: None,
+        periods: Vec::new(),
+        ..*bounded
+    })
 }
 
 /// The payoff at `x`, which counts as on the barrier if it is beyond.

@@ -3,20 +3,22 @@
 //! | module | job |
 //! |---|---|
 //! | `simulation` | the user's settings |
-//! | `schedule` | the time steps |
+//! | `plan` | the time steps |
 //! | `random` | vectors of normal numbers |
-//! | `paths` | one step of a block of paths |
-//! | `watch` | the chance that each path has stayed inside a corridor |
+//! | `position`, `paths` | the variable that is stepped, and one step of a block of paths |
+//! | `bridge`, `watch` | the chance that each path has stayed inside its corridors, and what it was paid |
 //! | `claim` | a trade's payoff on those paths, its control variate and its statistics |
 //! | `run` | blocks, threads and the order of summation |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
+mod bridge;
 mod claim;
 mod paths;
+mod plan;
+mod position;
 mod random;
 mod run;
-mod schedule;
 mod simulation;
 mod watch;
 

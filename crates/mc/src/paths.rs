@@ -4,21 +4,17 @@ use knockout_core::Model;
 use knockout_special::Lanes;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::schedule::Schedule;
+use crate::plan::Law;
+use crate::position::{Position, RUINED, TINY};
 use crate::{BLOCK, Column, random};
 
-/// Keeps quotients finite where a variance vanishes.
-const TINY: f64 = 1e-150;
-/// The x that stands for a spot of zero.
-const RUINED: f64 = -40.0;
-
 pub(crate) struct Paths {
-    /// [`Schedule::position`] before the last step and now.
+    /// The [`Position`] before the last step and now.
     pub(crate) before: Column,
     pub(crate) position: Column,
     /// The variance of the position over the last step.
     pub(crate) variance: Column,
-    /// The Brownian motion of the Black-Scholes twin.
+    /// The noise of the Black-Scholes twin's x.
     pub(crate) twin: Column,
     factor: Column,
     /// The factor's mean after this step, its variance, and its departure from the mean.
@@ -43,15 +39,19 @@ impl Paths {
         }
     }
 
-    /// The log-spot of one vector of paths.
-    #[inline(always)]
-    pub(crate) fn log_spot<L: Lanes>(&self, zero: L, i: usize, schedule: &Schedule) -> L {
-        let position = self.position.get(zero, i);
-        if schedule.elasticity == 0.0 {
-            return position;
+    /// Lets the spot fall by `drop`, and takes the paths from one kind of position to another.
+    pub(crate) fn convert(&mut self, from: &Position, drop: f64, to: &Position) {
+        for position in &mut self.position.0 {
+            let x = from.log_spot(*position);
+            let fallen =
+                if drop == 0.0 { x } else { (x + (-(drop * (-x).exp()).min(1.0)).ln_1p()).max(RUINED) };
+            *position = to.of(fallen);
         }
-        ((position * schedule.elasticity + 1.0).max(zero.constant(TINY)).ln() / schedule.elasticity)
-            .max(zero.constant(RUINED))
+    }
+
+    /// Adds `shift` to the factor.
+    pub(crate) fn shift_factor(&mut self, shift: f64) {
+        self.factor.0.iter_mut().for_each(|factor| *factor += shift);
     }
 
     /// Moves every path on by `dt`.
@@ -60,8 +60,8 @@ impl Paths {
         &mut self,
         zero: L,
         model: &M,
-        schedule: &Schedule,
-        dt: f64,
+        law: &Law,
+        (carry, dt): (f64, f64),
         generator: &mut Xoshiro256PlusPlus,
     ) {
         random::normals(zero, generator, &mut self.normals);
@@ -69,13 +69,13 @@ impl Paths {
         let (low, high, one) =
             (zero.constant(*range.start()), zero.constant(*range.end()), zero.constant(1.0));
         // A midpoint rule whose weights make it exact for a linear drift.
-        let decay = (schedule.reversion * dt).clamp(1e-300, 20.0);
-        let share = |fraction: f64| -(-fraction * decay).exp_m1() / schedule.reversion.max(decay / dt);
+        let decay = (law.reversion * dt).clamp(1e-300, 20.0);
+        let share = |fraction: f64| -(-fraction * decay).exp_m1() / law.reversion.max(decay / dt);
         let (to_middle, to_end, noise_time) =
             (share(0.5), share(1.0) * (0.5 * decay).exp(), 0.5 * share(2.0));
 
         for i in 0..BLOCK / L::WIDTH {
-            let (x, y) = (self.log_spot(zero, i, schedule), self.factor.get(zero, i));
+            let (x, y) = (law.position.log_spot(self.position.get(zero, i)), self.factor.get(zero, i));
             let g = model.generator(one, x, y);
             let middle = model.generator(one, x, (g.factor_drift * to_middle + y).max(low).min(high));
             self.moments[0].set(i, (middle.factor_drift * to_end + y).max(low).min(high));
@@ -88,9 +88,12 @@ impl Paths {
         }
         self.draw_factor(zero, *range.start(), *range.end());
 
-        let (rho, carry) = (schedule.twin_correlation, schedule.rate - schedule.dividend);
-        let (twin_shares, stretch) =
-            ([rho, (1.0 - rho * rho).sqrt()].map(|share| share * dt.sqrt()), (dt / noise_time).sqrt());
+        let rho = law.twin_correlation;
+        let elasticity = if let Position::Power(power) = law.position { power } else { 0.0 };
+        let (twin_shares, stretch) = (
+            [rho, (1.0 - rho * rho).sqrt()].map(|share| share * law.twin_vol * dt.sqrt()),
+            (dt / noise_time).sqrt(),
+        );
         for i in 0..BLOCK / L::WIDTH {
             let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
             let y = (self.moments[0].get(zero, i) + shock).max(low).min(high);
@@ -99,11 +102,11 @@ impl Paths {
             let noise = (self.coupling[1].get(zero, i) * variance)
                 .sqrt()
                 .mul_add(own, self.coupling[0].get(zero, i) * shock * stretch);
-            let mut change = variance * (0.5 * schedule.elasticity - 0.5) + noise + carry * dt;
+            let mut change = variance * (0.5 * elasticity - 0.5) + noise + carry * dt;
             let position = self.position.get(zero, i);
-            if schedule.elasticity != 0.0 {
-                let scale = (position * schedule.elasticity + 1.0).max(zero);
-                let growth = (schedule.elasticity * carry * dt).exp_m1() / schedule.elasticity - carry * dt;
+            if elasticity != 0.0 {
+                let scale = (position * elasticity + 1.0).max(zero);
+                let growth = (elasticity * carry * dt).exp_m1() / elasticity - carry * dt;
                 (change, variance) = ((change + growth) * scale, variance * scale * scale);
             }
             self.factor.set(i, y);
@@ -113,8 +116,8 @@ impl Paths {
             let twin = self.normals[0].get(zero, i) * twin_shares[0] + own * twin_shares[1];
             self.twin.set(i, self.twin.get(zero, i) + twin);
         }
-        if schedule.elasticity != 0.0 {
-            self.absorb(zero, -1.0 / schedule.elasticity, generator);
+        if elasticity != 0.0 {
+            self.absorb(zero, -1.0 / elasticity, generator);
         }
     }
 

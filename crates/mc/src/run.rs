@@ -1,7 +1,7 @@
 //! Runs blocks of paths on all threads. Block k has stream k, and sums are added in the order of blocks.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Estimate, Model, Progress, Reduction, advance};
+use knockout_core::{Error, Estimate, Model, Phase, Progress, Reduction, advance};
 use knockout_special::{Kernel, Lanes, dispatch};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -9,17 +9,17 @@ use rayon::prelude::*;
 
 use crate::claim::{Claim, Sums};
 use crate::paths::Paths;
-use crate::schedule::Schedule;
-use crate::watch::{Corridor, Watch};
+use crate::plan::{Law, Moment, Plan};
+use crate::watch::{Terms, Watch};
 use crate::{BLOCK, Simulation};
 
 /// The blocks whose results are held at once.
 const ROUND: usize = 512;
 
-/// Prices `reductions` on the same paths. Each has at least one leg, and they agree in expiry, rates and
-/// monitoring. Errors are the half-widths of 99% intervals.
+/// Prices `reductions` on the same paths. Each has at least one leg, and their periods agree in all but
+/// their corridors. Errors are the half-widths of 99% intervals.
 pub fn simulate<M: Model>(
-    model: &M,
+    phases: &[Phase<'_, M>],
     reductions: &[&Reduction],
     simulation: &Simulation,
     progress: Option<&Progress>,
@@ -27,17 +27,61 @@ pub fn simulate<M: Model>(
     let Some(leg) = reductions.first().and_then(|reduction| reduction.legs.last()) else {
         return Ok(Vec::new());
     };
-    let mut rebates = reductions.iter().flat_map(|each| &each.legs).map(|leg| leg.problem.rebate);
-    if rebates.any(|r| !r.is_zero() && (r.in_shares || r.deferred || r.amounts[0] != r.amounts[1])) {
-        return Err(Error::Unsupported(
-            "Monte Carlo takes one rebate, in cash; use method auto or pde".into(),
-        ));
-    }
-    let schedule = Schedule::new(model, &leg.problem, simulation);
-    let mut corridors = Vec::new();
+    let plan = Plan::new(phases, &leg.problem, simulation);
+    let mut terms = Vec::new();
     let claims: Vec<Claim> =
-        reductions.iter().map(|reduction| Claim::new(reduction, &schedule, &mut corridors)).collect();
+        reductions.iter().map(|reduction| Claim::new(reduction, &plan, &mut terms)).collect();
+    let step =
+        |phase: usize, paths: &mut Paths, drift_and_time: (f64, f64), generator: &mut Xoshiro256PlusPlus| {
+            dispatch(Step {
+                model: phases[phase].model,
+                law: &plan.laws[phase],
+                paths,
+                drift_and_time,
+                generator,
+            });
+        };
+    let factors: Vec<f64> = phases.iter().map(|phase| phase.start() + phase.shift).collect();
+    run(
+        &Setup { step: &step, factors: &factors, plan: &plan, terms: &terms, claims: &claims, progress },
+        simulation,
+    )
+}
 
+/// One step under one model: all that is compiled anew for each.
+struct Step<'a, M> {
+    model: &'a M,
+    law: &'a Law,
+    paths: &'a mut Paths,
+    drift_and_time: (f64, f64),
+    generator: &'a mut Xoshiro256PlusPlus,
+}
+
+impl<M: Model> Kernel for Step<'_, M> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, zero: L) {
+        self.paths.step(zero, self.model, self.law, self.drift_and_time, self.generator);
+    }
+}
+
+/// Takes a [`Step`] in the phase of this number.
+type Stepping<'a> = dyn Fn(usize, &mut Paths, (f64, f64), &mut Xoshiro256PlusPlus) + Sync + 'a;
+
+/// What all blocks share.
+struct Setup<'a> {
+    step: &'a Stepping<'a>,
+    /// Today's factor, as each phase's model would see it.
+    factors: &'a [f64],
+    plan: &'a Plan,
+    terms: &'a [Terms],
+    claims: &'a [Claim],
+    progress: Option<&'a Progress>,
+}
+
+fn run(setup: &Setup<'_>, simulation: &Simulation) -> Result<Vec<Estimate>, Error> {
+    let Setup { claims, progress, .. } = *setup;
     let pairs = simulation.paths.div_ceil(2);
     let mut stream = Xoshiro256PlusPlus::seed_from_u64(simulation.seed);
     let mut blocks = (0..pairs).step_by(BLOCK / 2).map(|first| {
@@ -51,15 +95,7 @@ pub fn simulate<M: Model>(
             return Ok(claims.iter().zip(totals).map(|(claim, sums)| claim.estimate(sums)).collect());
         }
         let run = |(generator, pairs): (Xoshiro256PlusPlus, usize)| {
-            let sums = dispatch(Block {
-                model,
-                schedule: &schedule,
-                corridors: &corridors,
-                claims: &claims,
-                generator,
-                pairs,
-                progress,
-            })?;
+            let sums = dispatch(Block { setup, generator, pairs })?;
             advance(progress, share * pairs as f64).map(|()| sums)
         };
         for sums in round.into_par_iter().with_max_len(4).map(run).collect::<Result<Vec<_>, Error>>()? {
@@ -68,45 +104,61 @@ pub fn simulate<M: Model>(
     }
 }
 
-struct Block<'a, M> {
-    model: &'a M,
-    schedule: &'a Schedule,
-    corridors: &'a [Corridor],
-    claims: &'a [Claim],
+struct Block<'a> {
+    setup: &'a Setup<'a>,
     generator: Xoshiro256PlusPlus,
     pairs: usize,
-    progress: Option<&'a Progress>,
 }
 
-impl<M: Model> Kernel for Block<'_, M> {
+impl Kernel for Block<'_> {
     type Output = Result<Vec<Sums>, Error>;
 
     #[inline(always)]
     fn run<L: Lanes>(mut self, zero: L) -> Self::Output {
-        let schedule = self.schedule;
-        let mut paths = Paths::new(self.model.start());
-        let mut watches: Vec<Watch> =
-            self.corridors.iter().map(|&corridor| Watch::new(corridor, schedule)).collect();
-        for step in 1..=schedule.steps {
-            if step % 1024 == 0 {
-                advance(self.progress, 0.0)?;
+        let Setup { step, factors, plan, terms, claims, progress } = *self.setup;
+        let mut paths = Paths::new(factors[0]);
+        let mut watches: Vec<Watch<'_>> = terms.iter().map(Watch::new).collect();
+        let (mut phase, mut taken) = (0, 0_u32);
+        for (index, stretch) in plan.stretches.iter().enumerate() {
+            let period = &stretch.period;
+            let position = &plan.laws[period.model].position;
+            if phase != period.model {
+                paths.shift_factor(factors[period.model] - factors[phase]);
+                if plan.laws[phase].position != *position {
+                    paths.convert(&plan.laws[phase].position, 0.0, position);
+                }
+                phase = period.model;
             }
-            let (from, to) = (schedule.time(step - 1), schedule.time(step));
-            paths.step(zero, self.model, schedule, to - from, &mut self.generator);
-            let (on_date, time) = match schedule.steps_per_date {
-                None => (false, 0.5 * (from + to)),
-                Some(steps) if step % steps == 0 => (true, to),
-                Some(_) => continue,
-            };
-            let discount = -schedule.rate * time;
-            let discounts = [discount.exp(), (discount - schedule.dividend * (schedule.expiry - time)).exp()];
+            let at = |time: f64| -> Moment { plan.moment(stretch, time) };
             for watch in &mut watches {
-                watch.observe(zero, &paths, schedule, on_date, discounts);
+                watch.enter(zero, index, &paths, position, at(0.0));
+            }
+            for done in 1..=stretch.steps() {
+                taken += 1;
+                if taken % 1024 == 0 {
+                    advance(progress, 0.0)?;
+                }
+                let (from, to) = (stretch.time(done - 1), stretch.time(done));
+                step(phase, &mut paths, (period.carry(), to - from), &mut self.generator);
+                for watch in watches.iter_mut().filter(|_| period.dates.is_none()) {
+                    watch.follow(zero, &paths, at(0.5 * (from + to)));
+                }
+                let drops = done == stretch.steps() && period.drop > 0.0;
+                if drops {
+                    for watch in &mut watches {
+                        watch.forgo_dividend(zero, &paths, position, at(to));
+                    }
+                    paths.convert(position, period.drop, position);
+                }
+                let is_date = period.dates.is_some() && done % stretch.per_date == 0;
+                for watch in watches.iter_mut().filter(|_| drops || is_date) {
+                    watch.look(zero, &paths, position, at(to));
+                }
             }
         }
-        let mut sums = Vec::with_capacity(self.claims.len());
-        for claim in self.claims {
-            sums.push(claim.settle(zero, &paths, &watches, schedule, self.pairs));
+        let mut sums = Vec::with_capacity(claims.len());
+        for claim in claims {
+            sums.push(claim.settle(zero, (&paths, &plan.laws[phase].position), &watches, plan, self.pairs));
         }
         Ok(sums)
     }

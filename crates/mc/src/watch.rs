@@ -1,113 +1,151 @@
-//! The chance that each path has stayed inside a corridor, and what leaving it has paid.
+//! The chance that each path has stayed inside a leg's corridors, and what it has been paid on the way.
 
+use knockout_core::{Hedge, Holding, Period, Problem, Rebate};
 use knockout_special::Lanes;
 
+use crate::bridge::Corridor;
 use crate::paths::Paths;
-use crate::schedule::Schedule;
+use crate::plan::Moment;
+use crate::position::Position;
 use crate::{BLOCK, Column};
 
-/// A chance below e to this power is dropped.
-const NEGLIGIBLE: f64 = -30.0;
-
-/// The barriers in x. An open side is infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Corridor {
-    pub(crate) lower: f64,
-    pub(crate) upper: f64,
+/// What a leg does before expiry. Legs that agree in it share a [`Watch`].
+#[derive(Debug, PartialEq)]
+pub(crate) struct Terms {
+    pub(crate) periods: Vec<Period>,
+    rebate: Rebate,
+    pub(crate) hedge: Hedge,
 }
 
-impl Corridor {
-    /// The chance that a Brownian bridge from `start` to `end`, with this `variance`, stays inside.
-    #[inline(always)]
-    pub(crate) fn survival<L: Lanes>(self, start: L, end: L, variance: L) -> L {
-        let (zero, one) = (start.constant(0.0), start.constant(1.0));
-        let rate = start.constant(-2.0) / variance;
-        let (start, end) = (
-            start.max(zero + self.lower).min(zero + self.upper),
-            end.max(zero + self.lower).min(zero + self.upper),
-        );
-        let width = self.upper - self.lower;
-        if width.is_infinite() {
-            let level = if self.lower.is_finite() { self.lower } else { self.upper };
-            let exponent = rate * (start - level) * (end - level);
-            return if zero.constant(NEGLIGIBLE).any_below(exponent) { one - exponent.exp() } else { one };
-        }
-        // The images of the start in both barriers, in pairs by distance.
-        let (mut sum, step) = (one, end - start);
-        for pair in 0..20 {
-            let (near, far) = (f64::from(pair) * width, f64::from(pair + 1) * width);
-            let below = rate * (start + (near - self.lower)) * (end + (near - self.lower));
-            let above = rate * (start - (near + self.upper)) * (end - (near + self.upper));
-            if !zero.constant(NEGLIGIBLE).any_below(below.max(above)) {
-                return sum.max(zero);
-            }
-            sum = sum - below.exp() - above.exp();
-            let (left, right) = (rate * far * (step + far), rate * far * (-step + far));
-            if zero.constant(NEGLIGIBLE).any_below(left.max(right)) {
-                sum = sum + left.exp() + right.exp();
-            }
-        }
-        // Lanes that have not converged by now have no chance worth counting.
-        variance.if_below(zero + 12.0 * width * width, sum.max(zero), zero)
+impl Terms {
+    pub(crate) fn new(problem: &Problem) -> Self {
+        let periods = problem.timeline().into_owned();
+        let hedge = Hedge::new(problem.segments[problem.segments.len() - 1].shares, &periods);
+        Self { periods, rebate: problem.rebate, hedge }
+    }
+
+    /// Today's value of leaving period `index` on each side at a `moment`.
+    #[inline]
+    pub(crate) fn exits(&self, index: usize, moment: Moment) -> [Holding; 2] {
+        let hedge = self.hedge.holding(index, moment.to_expiry);
+        [0, 1].map(|side| (self.rebate.holding(side, moment.to_expiry) - hedge) * moment.discount)
     }
 }
 
-pub(crate) struct Watch {
-    corridor: Corridor,
-    /// The corridor in the variable that paths are stepped in.
+pub(crate) struct Watch<'a> {
+    terms: &'a Terms,
+    /// The period that the paths are in, and its corridor as positions.
+    index: usize,
     stepped: Corridor,
     pub(crate) alive: Column,
-    /// Today's value of one unit of cash paid on leaving.
-    pub(crate) cash: Column,
-    /// Today's value of one share at expiry that is owed from leaving on, for a spot of 1.
-    pub(crate) share: Column,
+    /// Today's value of what has been paid.
+    pub(crate) paid: Column,
 }
 
-impl Watch {
-    pub(crate) fn new(corridor: Corridor, schedule: &Schedule) -> Self {
-        let stepped =
-            Corridor { lower: schedule.position(corridor.lower), upper: schedule.position(corridor.upper) };
-        Self {
-            corridor,
-            stepped,
-            alive: Column::filled(1.0),
-            cash: Column::filled(0.0),
-            share: Column::filled(0.0),
+impl<'a> Watch<'a> {
+    pub(crate) fn new(terms: &'a Terms) -> Self {
+        let stepped = Corridor::new(Period::OPEN);
+        Self { terms, index: 0, stepped, alive: Column::filled(1.0), paid: Column::filled(0.0) }
+    }
+
+    /// Starts period `index`: takes up the hedge if it is held from now on, and looks at a barrier that opens.
+    #[inline(always)]
+    pub(crate) fn enter<L: Lanes>(
+        &mut self,
+        zero: L,
+        index: usize,
+        paths: &Paths,
+        position: &Position,
+        now: Moment,
+    ) {
+        let [before, period] = [self.index, index].map(|index| self.terms.periods[index]);
+        let [held, wanted] = [self.index, index].map(|index| self.terms.hedge.holding(index, now.to_expiry));
+        self.index = index;
+        self.stepped = Corridor::new(period.corridor.map(|level| position.of(level)));
+        if held != wanted {
+            self.pay_shares(zero, (paths, position), wanted.shares * now.discount, before.corridor[1].exp());
+        }
+        if period.dates.is_none() && period.corridor != before.corridor {
+            self.look(zero, paths, position, now);
         }
     }
 
-    /// Looks at the step that `paths` have just taken, or only at where it ended if `on_date`. A knock-out
-    /// is worth `discounts` in cash and in shares.
+    /// Pays each live path `shares` times its spot, or times `most` if that is less.
     #[inline(always)]
-    pub(crate) fn observe<L: Lanes>(
+    fn pay_shares<L: Lanes>(
+        &mut self,
+        zero: L,
+        (paths, position): (&Paths, &Position),
+        shares: f64,
+        most: f64,
+    ) {
+        for i in 0..BLOCK / L::WIDTH {
+            let spot = position.log_spot(paths.position.get(zero, i)).min(zero + most.ln()).exp();
+            self.paid.set(i, spot * shares * self.alive.get(zero, i) + self.paid.get(zero, i));
+        }
+    }
+
+    /// Takes the dividend that is about to be paid off the hedge.
+    #[inline(always)]
+    pub(crate) fn forgo_dividend<L: Lanes>(
         &mut self,
         zero: L,
         paths: &Paths,
-        schedule: &Schedule,
-        on_date: bool,
-        discounts: [f64; 2],
+        position: &Position,
+        now: Moment,
     ) {
-        // Only a payoff that is unbounded above owes shares, and so only at a lower barrier.
-        let (owes_shares, barrier_spot) = (self.corridor.upper.is_infinite(), self.corridor.lower.exp());
+        let shares = self.terms.hedge.holding(self.index, now.to_expiry).shares * now.discount;
+        self.pay_shares(zero, (paths, position), -shares, self.terms.periods[self.index].drop);
+    }
+
+    /// Looks at where the paths are.
+    #[inline(always)]
+    pub(crate) fn look<L: Lanes>(&mut self, zero: L, paths: &Paths, position: &Position, now: Moment) {
+        if !self.terms.periods[self.index].is_watched() {
+            return;
+        }
+        let (exits, Corridor { lower, upper }) = (self.terms.exits(self.index, now), self.stepped);
         for i in 0..BLOCK / L::WIDTH {
             let (alive, end) = (self.alive.get(zero, i), paths.position.get(zero, i));
-            let left = if on_date {
-                let inside = end.if_below(zero + self.stepped.upper, alive, zero);
-                (zero + self.stepped.lower).if_below(end, inside, zero)
-            } else {
-                alive * self.stepped.survival(paths.before.get(zero, i), end, paths.variance.get(zero, i))
-            };
-            let lost = alive - left;
-            self.alive.set(i, left);
-            self.cash.set(i, lost * discounts[0] + self.cash.get(zero, i));
-            if owes_shares && zero.any_below(lost) {
-                let spot = if on_date {
-                    paths.log_spot(zero, i, schedule).min(zero + self.corridor.lower).exp()
-                } else {
-                    zero + barrier_spot
-                };
-                self.share.set(i, lost * spot * discounts[1] + self.share.get(zero, i));
+            let lost = [(zero + lower).if_below(end, zero, alive), end.if_below(zero + upper, zero, alive)];
+            self.alive.set(i, alive - lost[0] - lost[1]);
+            for (lost, exit) in lost.into_iter().zip(exits) {
+                if exit != Holding::NONE && zero.any_below(lost) {
+                    let spot = if exit.shares == 0.0 {
+                        zero
+                    } else {
+                        position.log_spot(end).min(zero + 600.0).exp()
+                    };
+                    self.paid.set(i, lost * (spot * exit.shares + exit.cash) + self.paid.get(zero, i));
+                }
             }
+        }
+    }
+
+    /// Looks at the whole step that the paths have just taken, whose middle is `midway`.
+    #[inline(always)]
+    pub(crate) fn follow<L: Lanes>(&mut self, zero: L, paths: &Paths, midway: Moment) {
+        let period = &self.terms.periods[self.index];
+        if !period.is_watched() {
+            return;
+        }
+        let exits = self.terms.exits(self.index, midway);
+        let on_side = |side: usize| {
+            let side = if period.corridor[side].is_finite() { side } else { 1 - side };
+            exits[side].at(period.corridor[side])
+        };
+        let [down, up] = [0, 1].map(on_side);
+        for i in 0..BLOCK / L::WIDTH {
+            let (start, end) = (paths.before.get(zero, i), paths.position.get(zero, i));
+            let (alive, variance) = (self.alive.get(zero, i), paths.variance.get(zero, i));
+            let survival = self.stepped.survival(start, end, variance);
+            let lost = alive - alive * survival;
+            self.alive.set(i, alive * survival);
+            let mut paid = lost * down + self.paid.get(zero, i);
+            if up != down && zero.any_below(lost) {
+                paid = paid + alive * self.stepped.upper_first(start, end, variance, survival) * (up - down);
+            }
+            self.paid.set(i, paid);
         }
     }
 }

@@ -74,6 +74,26 @@ pub(crate) fn apply<L: Lanes>(zero: L, a: &[f64], x: &[f64], y: &mut [f64], upda
     });
 }
 
+/// `y = aᵀ·x` or `y −= aᵀ·x`, where `a` has as many columns as `y` has entries.
+#[inline(always)]
+pub(crate) fn apply_transposed<L: Lanes>(zero: L, a: &[f64], x: &[f64], y: &mut [f64], update: Update) {
+    let n = x.len();
+    specialised!(zero, n, {
+        let x = L::view(&x[..n]);
+        for (a, y) in L::view(a).chunks_exact(4 * x.len()).zip(y.as_chunks_mut::<4>().0) {
+            let mut sums = [zero; 4];
+            for (k, x_part) in x.iter().enumerate() {
+                for (column, sum) in sums.iter_mut().enumerate() {
+                    *sum = zero.load(&a[column * x.len() + k]).mul_add(zero.load(x_part), *sum);
+                }
+            }
+            for (y, sum) in y.iter_mut().zip(sums) {
+                *y = if update == Update::Replace { sum.sum() } else { *y - sum.sum() };
+            }
+        }
+    });
+}
+
 /// `R` vectors of rows, from `row` on, of the product with `C` columns, held in registers. Returns `R`.
 #[inline(always)]
 fn tile<L: Lanes, const R: usize, const C: usize>(

@@ -1,119 +1,154 @@
-//! The part of a problem that is within reach of the spots, and the values on its ends.
+//! The part of a problem that is within reach of the spots.
 
-use knockout_core::dynamics::Dynamics;
-use knockout_core::{Problem, Segment};
+use knockout_core::{Hedge, Period, Problem, Rebate, Segment};
 
-use crate::reach::Travel;
+use crate::course::Course;
+use crate::reach::{Carry, FINEST, Travel};
 
-/// A value at an end: amounts that are paid on leaving, in cash at expiry, and in shares at expiry.
-pub(crate) type EndValue = [f64; 3];
+/// The lower and the upper side, as directions.
+pub(crate) const SIDES: [f64; 2] = [-1.0, 1.0];
 
-/// An interval of x with a Dirichlet value on each end.
-///
-/// The grid holds the price less [`shares`](Self::shares) delivered at expiry, which keeps it bounded and
-/// prices an unbounded call by put-call parity.
+// Each of these is a fraction of the standard deviations that a grid covers. A path is far out only if both
+// its volatility and its own noise are high, so neither has to go all the way.
+/// How far the factor goes on the path that sets the spot's volatility.
+const WILD: f64 = 0.7;
+/// How far an artificial end is from a feature: it is wrong only for paths that get there and come back.
+const THERE_AND_BACK: f64 = 0.55;
+/// The same beyond a barrier that has dates, where paths are already close.
+const BEYOND_DATES: f64 = 0.75;
+
+/// Where x was before the spot fell by `drop`.
+pub(crate) fn before_drop(x: f64, drop: f64) -> f64 {
+    if drop == 0.0 { x } else { x.max(drop.ln()) + (-(x - drop.ln()).abs()).exp().ln_1p() }
+}
+
+/// Where x is after that. It is −∞ for a spot of zero.
+pub(crate) fn after_drop(x: f64, drop: f64) -> f64 {
+    if drop == 0.0 { x } else { x + (-(drop * (-x).exp()).min(1.0)).ln_1p() }
+}
+
+/// A problem without the barriers and kinks that are out of reach.
 pub(crate) struct Domain<'a> {
-    pub(crate) problem: &'a Problem,
+    /// The periods as the grid sees them.
+    pub(crate) periods: Vec<Period>,
+    /// The payoff. Its first and last pieces go on for ever.
+    pub(crate) segments: &'a [Segment],
+    pub(crate) rebate: Rebate,
+    pub(crate) hedge: Hedge,
+    /// Where a grid ends on a side that has no barrier.
     pub(crate) ends: [f64; 2],
-    /// The barriers that are within reach. Under continuous monitoring they are the ends.
-    pub(crate) barriers: [Option<f64>; 2],
     /// The lowest and the highest spot on the grid.
     pub(crate) spots: [f64; 2],
     /// Without a barrier the grid moves with the forward. It then sees no carry, and spots this much higher.
     pub(crate) shift: f64,
-    /// The carry that the grid sees.
-    pub(crate) carry: f64,
-    pub(crate) shares: f64,
+    /// The lowest and the highest that ∫(r − q) dt gets on the grid.
+    pub(crate) drift: [f64; 2],
     /// Whether the payoff grows with the spot up to a barrier, so that rare high spots count for more.
     pub(crate) by_shares: bool,
+    pub(crate) magnitude: f64,
+    travel: Travel<'a>,
+    deviations: f64,
+    /// The spot is a supermartingale, so a factor eˣ up or down is worth at most e⁻ˣ of a bounded payoff.
+    /// From this x on that is too little to matter.
+    certain: f64,
 }
 
 impl<'a> Domain<'a> {
     /// Leaves out what is more than about `deviations` away from all `spots`.
-    pub(crate) fn new(model: &dyn Dynamics, problem: &'a Problem, spots: [f64; 2], deviations: f64) -> Self {
-        let by_shares = problem.segments.iter().any(|segment| segment.shares != 0.0 && segment.to > 0.0)
-            && problem.segments[problem.segments.len() - 1].shares != problem.unbounded_shares();
-        let travel = Travel::new(model, problem, 0.7 * deviations, by_shares);
-        // The spot is a supermartingale, so a factor eˣ up or down is worth at most e⁻ˣ of a bounded payoff.
-        let certain = 0.5 * deviations * deviations + 2.0 + (problem.carry() * problem.expiry).abs();
-        let sides = [-1.0, 1.0];
-        let reach = |side: f64, carry: f64| travel.until_expiry(side, deviations + 1.0, carry);
-        let barriers = [0, 1].map(|i| {
-            let level = [problem.lower(), problem.upper()][i];
-            (level.is_finite() && sides[i] * (level - spots[i]) < reach(sides[i], problem.carry()))
-                .then_some(level)
-        });
+    pub(crate) fn new(
+        course: &'a Course<'a>,
+        problem: &'a Problem,
+        spots: [f64; 2],
+        deviations: f64,
+    ) -> Self {
+        let top = problem.segments[problem.segments.len() - 1];
+        let grows = |level: f64| {
+            let pays_shares = problem.rebate.in_shares && problem.rebate.amounts[1] != 0.0;
+            pays_shares || top.shares != 0.0 || problem.segment_at(level).shares != 0.0
+        };
+        let mut uppers = course.periods.iter().map(|period| period.corridor[1]);
+        let by_shares = uppers.any(|level| 0.0 < level && level.is_finite() && grows(level));
+        let travel = Travel::new(course, WILD * deviations, by_shares);
+        let drifts = course.periods.iter().map(|period| course.drift(period.end));
+        let drift = drifts.fold([0.0_f64; 2], |[low, high], drift| [low.min(drift), high.max(drift)]);
+        let certain = 0.5 * deviations * deviations + 2.0 + drift[1] - drift[0];
+        let drops = course.periods.iter().map(|period| period.drop).sum::<f64>();
+        // Going out to each side, as far as it is worth looking.
+        let far = |side: usize, spots: [f64; 2], carry: Carry| {
+            let x = spots[side] + SIDES[side] * travel.until_expiry(SIDES[side], deviations + 1.0, carry);
+            SIDES[side] * if side == 0 { after_drop(x, drops) } else { x }
+        };
 
-        let floats = barriers == [None; 2] && !model.depends_on_spot();
-        let (shift, carry) =
-            if floats { (problem.carry() * problem.expiry, 0.0) } else { (0.0, problem.carry()) };
-        let spots = spots.map(|spot| spot + shift);
-        let ends = [0, 1].map(|i| {
-            let (side, spot) = (sides[i], sides[i] * spots[i]);
-            // An artificial end is wrong only for paths that get there and then come back to a feature.
-            let far = spot + reach(side, carry);
-            let features = problem.kinks().map(|kink| kink.at).chain(barriers.into_iter().flatten());
-            let outermost = features.map(|x| side * x).filter(|&x| x < far).fold(spot, f64::max);
-            let there_and_back = travel.until_expiry(side, 0.55 * deviations, side * carry.abs());
-            let open = outermost + there_and_back.min(certain);
-            side * match (barriers[i], problem.monitoring) {
-                (None, _) => open,
-                (Some(level), None) => side * level,
-                (Some(level), Some(dates)) => {
-                    let period = problem.expiry / f64::from(dates);
-                    (side * level).max(spot) + travel.within(side, 0.75 * deviations, period).min(certain)
-                }
-            }
-        });
-        let shares = if barriers[1].is_some() { 0.0 } else { problem.segment_at(ends[1]).shares };
-        Self { problem, ends, barriers, spots, shift, carry, shares, by_shares }
-    }
-
-    /// The rate at which each amount of an [`EndValue`] is discounted as expiry recedes. A rebate waits for
-    /// the next monitoring date, if there are dates.
-    pub(crate) fn rates(&self) -> [f64; 3] {
-        let rate = self.problem.rate;
-        let waiting = if self.problem.rebate.in_shares { rate - self.carry } else { rate };
-        [if self.problem.monitoring.is_some() { waiting } else { 0.0 }, rate, rate - self.carry]
-    }
-
-    /// What the grid holds at `x` on a knock-out.
-    pub(crate) fn knocked_out(&self, x: f64) -> EndValue {
-        let rebate = self.problem.rebate;
-        let side = usize::from(self.barriers[1].is_some_and(|level| x >= level));
-        let mut value = [0.0, 0.0, if self.shares == 0.0 { 0.0 } else { -self.shares * x.exp() }];
-        value[usize::from(rebate.deferred) * (1 + usize::from(rebate.in_shares))] += rebate.at(side, x);
-        value
-    }
-
-    /// The values on the lower and the upper end.
-    pub(crate) fn end_values(&self) -> [EndValue; 2] {
-        [0, 1].map(|i| match self.barriers[i] {
-            Some(_) => self.knocked_out(self.ends[i]),
-            None => {
-                let payoff = self.payoff_near(self.ends[i]).amounts(self.ends[i]);
-                [0.0, payoff.cash, payoff.shares]
-            }
-        })
-    }
-
-    /// The affine piece that the grid holds around `x` at expiry.
-    pub(crate) fn payoff_near(&self, x: f64) -> Segment {
-        if self.is_beyond_barrier(x) {
-            return self.hedge(x);
+        let reach = [0, 1].map(|side| far(side, spots, Carry::Signed));
+        let in_reach = |period: &Period| [0, 1].map(|side| SIDES[side] * period.corridor[side] < reach[side]);
+        let mut periods: Vec<Period> =
+            course.periods.iter().map(|period| period.keeping(in_reach(period))).collect();
+        let floats =
+            !periods.iter().any(Period::is_watched) && !course.varies.contains(&true) && drops == 0.0;
+        if floats {
+            periods
+                .iter_mut()
+                .for_each(|period| (period.rate, period.dividend) = (problem.rate, problem.rate));
         }
-        let segment = self.problem.segment_at(x);
-        Segment { shares: segment.shares - self.shares, ..*segment }
+        Period::merge(&mut periods);
+        let shift = if floats { problem.carry() * problem.expiry } else { 0.0 };
+        let spots = spots.map(|spot| spot + shift);
+
+        let ends = [0, 1].map(|side| {
+            let sign = SIDES[side];
+            let far = if floats { far(side, spots, Carry::Absent) } else { reach[side] };
+            let levels = periods.iter().flat_map(|period| period.corridor);
+            let floors = periods.iter().map(|period| period.drop.ln());
+            let features =
+                problem.kinks().map(|kink| kink.at).chain(levels).chain(floors).filter(|x| x.is_finite());
+            // Earlier in time, a feature is higher by the dividends that are still to come.
+            let outward = |x: f64| sign * if side == 1 { before_drop(x, drops) } else { x };
+            let outermost =
+                features.filter(|x| sign * x < far).map(outward).fold(sign * spots[side], f64::max);
+            let carry = if floats { Carry::Absent } else { Carry::Helping };
+            let margin = travel.until_expiry(sign, THERE_AND_BACK * deviations, carry);
+            sign * (outermost + margin.min(certain).max(FINEST))
+        });
+        let last = problem.segments.iter().rposition(|segment| segment.from < ends[1]).unwrap_or(0);
+        let segments = &problem.segments[..=last];
+        Self {
+            hedge: Hedge::new(segments[last].shares, &periods),
+            periods,
+            segments,
+            rebate: problem.rebate,
+            ends,
+            spots,
+            shift,
+            drift: if floats { [0.0; 2] } else { drift },
+            by_shares,
+            magnitude: problem.magnitude(),
+            travel,
+            deviations,
+            certain,
+        }
     }
 
-    pub(crate) fn is_beyond_barrier(&self, x: f64) -> bool {
-        self.barriers[0].is_some_and(|level| x < level) || self.barriers[1].is_some_and(|level| x > level)
+    /// How far a grid goes beyond a barrier on `side` whose dates are at most `gap` apart.
+    pub(crate) fn beyond_dates(&self, side: usize, gap: f64) -> f64 {
+        self.travel.within(SIDES[side], BEYOND_DATES * self.deviations, gap).min(self.certain).max(FINEST)
     }
 
-    fn hedge(&self, x: f64) -> Segment {
-        let rebate = self.problem.rebate;
-        let amount = rebate.amounts[usize::from(self.barriers[1].is_some_and(|level| x >= level))];
-        let (cash, shares) = if rebate.in_shares { (0.0, amount) } else { (amount, 0.0) };
-        Segment { from: f64::NEG_INFINITY, to: f64::INFINITY, cash, shares: shares - self.shares }
+    /// The breaks between the pieces of the payoff.
+    pub(crate) fn kinks(&self) -> impl Iterator<Item = f64> {
+        self.segments[1..].iter().map(|segment| segment.from)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_drop_is_undone_and_stops_at_zero() {
+        for x in [-3.0, 0.0, 0.4, 800.0] {
+            assert!((after_drop(before_drop(x, 0.03), 0.03) - x).abs() < 1e-12, "{x}");
+        }
+        assert_eq!(after_drop(0.02_f64.ln(), 0.03), f64::NEG_INFINITY);
+        assert_eq!(before_drop(f64::NEG_INFINITY, 0.03), 0.03_f64.ln());
     }
 }

@@ -19,6 +19,10 @@ pub(crate) struct Element {
     pub(crate) end_curvatures: [Vec<f64>; 2],
     /// The weights that pick out the highest Legendre component of a polynomial.
     pub(crate) ripple: Vec<f64>,
+    /// For each node, 1 over the product of its distances from the others.
+    barycentric: Vec<f64>,
+    /// The Legendre polynomial of the element's degree at each node.
+    highest: Vec<f64>,
     /// A Gauss rule that integrates a polynomial times a smooth payoff.
     pub(crate) rule: Vec<(f64, f64)>,
 }
@@ -44,7 +48,40 @@ impl Element {
             .map(|(w, sign)| sign * (w / (degree + 1) as f64).sqrt())
             .collect();
         let end_curvatures = [-1.0, 1.0].map(|end| lagrange(&nodes, end).map(|w| w[2]).collect());
-        Self { nodes, weights, slopes, stiffness, end_curvatures, ripple, rule: gauss::legendre(degree + 2) }
+        let distances =
+            |node: &f64| nodes.iter().filter(|&other| other != node).map(|other| node - other).product();
+        let barycentric: Vec<f64> = nodes.iter().map(distances).map(f64::recip).collect();
+        let highest = barycentric.iter().map(|weight| barycentric[degree] / weight).collect();
+        let rule = gauss::legendre(degree + 2);
+        Self { nodes, weights, slopes, stiffness, end_curvatures, ripple, barycentric, highest, rule }
+    }
+
+    /// Each polynomial's value at `t`.
+    #[inline]
+    pub(crate) fn basis(&self, t: f64) -> [f64; MAX_DEGREE + 1] {
+        let mut values = [0.0; MAX_DEGREE + 1];
+        let (mut left, mut right) = (1.0, 1.0);
+        for ((value, node), weight) in values.iter_mut().zip(&self.nodes).zip(&self.barycentric) {
+            *value = weight * left;
+            left *= t - node;
+        }
+        for (value, node) in values.iter_mut().zip(&self.nodes).rev() {
+            *value *= right;
+            right *= t - node;
+        }
+        values
+    }
+
+    /// The polynomials whose integral against any other is its value at their node, times the node's weight.
+    /// They differ from the basis only in the highest component, which the Lobatto rule overrates.
+    #[inline]
+    pub(crate) fn dual_basis(&self, t: f64) -> [f64; MAX_DEGREE + 1] {
+        let mut values = self.basis(t);
+        let highest: f64 = values.iter().zip(&self.highest).map(|(value, highest)| value * highest).sum();
+        for ((value, weight), at_node) in values.iter_mut().zip(&self.weights).zip(&self.highest) {
+            *value += 0.5 * self.nodes.len() as f64 * weight * at_node * highest;
+        }
+        values
     }
 
     /// The value, slope and curvature at `t` of the function that vanishes at both ends, and whose curvature

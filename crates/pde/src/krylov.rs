@@ -33,16 +33,20 @@ pub(crate) struct Step {
 }
 
 impl Krylov {
-    /// Replaces `vector` by exp(Δ·A)·vector.
+    /// Replaces `vector` by exp(Δ·A)·vector, given the resolvent for γ = `pole`.
     #[inline(always)]
     pub(crate) fn advance<L: Lanes>(
         &mut self,
         zero: L,
         resolvent: &mut impl Resolvent,
+        pole: f64,
         vector: &mut [f64],
         tolerance: f64,
     ) -> Step {
         let (len, norm) = (vector.len(), dense::dot(zero, vector, vector).sqrt());
+        if norm == 0.0 {
+            return Step { error: 0.0, solves: 0 };
+        }
         let basis = aligned(&mut self.basis, ROWS * len);
         self.hessenberg.resize(ROWS * MAX_DIMENSION, 0.0);
         dense::scale(zero, vector, 1.0 / norm, &mut basis[..len]);
@@ -68,7 +72,7 @@ impl Krylov {
 
             let exhausted = remainder.is_nan() || remainder < 1e-13;
             if solves >= next_look.min(MAX_DIMENSION) || exhausted {
-                let (mut weights, last) = exponential(zero, &self.hessenberg, solves, &mut self.small);
+                let (mut weights, last) = exponential(zero, &self.hessenberg, solves, pole, &mut self.small);
                 // With this last term the result is the resolvent of something, so none of the data's
                 // roughness is left in it to spoil derivatives.
                 weights[solves] = if exhausted { 0.0 } else { remainder * last };
@@ -108,6 +112,7 @@ fn exponential<L: Lanes>(
     zero: L,
     hessenberg: &[f64],
     size: usize,
+    pole: f64,
     memory: &mut Vec<f64>,
 ) -> ([f64; ROWS], f64) {
     const THETA: f64 = 0.435_866_521_508_459;
@@ -115,7 +120,7 @@ fn exponential<L: Lanes>(
     const C2: f64 = 1.0 / THETA - 1.0 - 2.0 * C3;
     const SQUARINGS: u32 = 6;
     const REPEATS: u32 = 16;
-    let a = THETA / (POLE * f64::from(REPEATS << SQUARINGS));
+    let a = THETA / (pole * f64::from(REPEATS << SQUARINGS));
 
     let n = size.next_multiple_of(4);
     let memory = aligned(memory, 4 * n * n);

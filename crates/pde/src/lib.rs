@@ -7,28 +7,39 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `reach` | how far the factor and the spot can travel |
-//! | `domain` | the part of a problem that is within reach, and its boundary values |
-//! | `factor`, `stencil` | the grid in the factor |
+//! | `course`, `reach` | the models and the carry by time, and how far the factor and the spot can travel |
+//! | `domain`, `stage` | the part of a problem that is within reach, and the runs of periods that share a mesh |
+//! | `factor_grid`, `stencil` | the grid in the factor |
 //! | `mesh`, `element`, `probe` | the elements in the log-spot, and reading a solution off them |
-//! | `system`, `dense` | the shifted operator and its block factorisation |
-//! | `krylov` | the exponential of the operator |
-//! | `grid` | one solve on one grid |
-//! | `refine` | the sequence of grids, and the error estimate |
+//! | `assembly` | the shifted operator |
+//! | `factors`, `dense` | its block factorisation, and solves with it and its transpose |
+//! | `stepper`, `krylov` | the exponential of the operator |
+//! | `transfer` | the events between stages |
+//! | `march` | one solve on one grid |
+//! | `levels`, `history`, `refine` | the choice of grids, the error estimate, and when to stop |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
+mod assembly;
+mod course;
 mod dense;
 mod domain;
 mod element;
-mod factor;
-mod grid;
+mod factor_grid;
+mod factors;
+#[cfg(test)]
+mod fixtures;
+mod history;
 mod krylov;
+mod levels;
+mod march;
 mod mesh;
 mod probe;
 mod reach;
 mod refine;
+mod stage;
 mod stencil;
-mod system;
+mod stepper;
+mod transfer;
 
 pub use refine::{MAX_DATES, Request, Solution, solve};

@@ -1,17 +1,27 @@
 //! The elements in x: small near barriers, kinks and spots, and growing geometrically away from them.
 
-use crate::domain::Domain;
 use crate::element::Element;
-use crate::reach::Scales;
-use crate::stencil::lagrange;
 
 /// A stretch of x that needs elements of a given size.
-struct Feature {
-    from: f64,
-    to: f64,
-    size: f64,
+pub(crate) struct Feature {
+    pub(crate) from: f64,
+    pub(crate) to: f64,
+    pub(crate) size: f64,
     /// How fast the size may grow with the distance.
-    growth: f64,
+    pub(crate) growth: f64,
+}
+
+/// What a mesh has to cover and resolve.
+pub(crate) struct Outline {
+    pub(crate) ends: [f64; 2],
+    /// Breaks that it must have.
+    pub(crate) fixed: Vec<f64>,
+    /// Breaks that it should have, unless another is within this fraction of an element. A break on a kink or on
+    /// the spot doubles the order there, but a sliver spoils more.
+    pub(crate) wanted: Vec<(f64, f64)>,
+    pub(crate) features: Vec<Feature>,
+    /// Whether the solution grows like eˣ.
+    pub(crate) by_shares: bool,
 }
 
 pub(crate) struct Mesh {
@@ -26,22 +36,19 @@ pub(crate) struct Mesh {
 
 impl Mesh {
     /// A mesh whose elements are `density` times smaller than those of the coarsest one.
-    pub(crate) fn new(domain: &Domain<'_>, scales: Scales, degree: usize, density: f64) -> Self {
-        let features = features(domain, scales, degree, density);
-        let widest = 0.5 * (domain.ends[1] - domain.ends[0]) / density;
+    pub(crate) fn new(outline: &Outline, degree: usize, density: f64) -> Self {
+        let Outline { ends, features, .. } = outline;
+        let widest = 0.5 * (ends[1] - ends[0]) / density;
         let size = |x: f64| {
             let wanted = features.iter().map(|f| f.size + f.growth * (f.from - x).max(x - f.to).max(0.0));
             // A polynomial follows eˣ over a few units only.
-            let exponential = domain.by_shares && x > 0.0;
+            let exponential = outline.by_shares && x > 0.0;
             wanted.fold(if exponential { widest.min(2.0 / density) } else { widest }, f64::min)
         };
 
-        // A break on a kink or on the spot doubles the order there, unless it would leave a sliver.
-        let mut fixed: Vec<f64> =
-            domain.ends.into_iter().chain(domain.barriers.into_iter().flatten()).collect();
-        let spot = (domain.spots[0] == domain.spots[1]).then_some(domain.spots[0]);
-        for (x, sliver) in domain.problem.kinks().map(|kink| (kink.at, 0.1)).chain(spot.map(|x| (x, 0.2))) {
-            let inside = domain.ends[0] < x && x < domain.ends[1];
+        let mut fixed = [&ends[..], &outline.fixed].concat();
+        for &(x, sliver) in &outline.wanted {
+            let inside = ends[0] < x && x < ends[1];
             if inside && fixed.iter().all(|other| (x - other).abs() > sliver * size(x)) {
                 fixed.push(x);
             }
@@ -52,6 +59,8 @@ impl Mesh {
         for pair in fixed.windows(2) {
             subdivide(pair[0], pair[1], &size, &mut breaks);
         }
+
+        breaks.dedup();
 
         let element = Element::of_degree(degree);
         let (mut nodes, mut masses) = (vec![breaks[0]], vec![0.0]);
@@ -75,59 +84,19 @@ impl Mesh {
         0.5 * (self.breaks[e + 1] - self.breaks[e])
     }
 
-    /// The payoff projected on the elements. Integrating it exactly keeps the full order at a kink.
-    pub(crate) fn project(&self, domain: &Domain<'_>) -> Vec<f64> {
-        let mut values = vec![0.0; self.nodes.len()];
-        for (e, pair) in self.breaks.windows(2).enumerate() {
-            let kinks = domain.problem.segments[1..].iter().map(|segment| segment.from);
-            let mut from = pair[0];
-            for to in kinks.filter(|&x| pair[0] < x && x < pair[1]).chain([pair[1]]) {
-                let (half, payoff) = (0.5 * (to - from), domain.payoff_near(0.5 * (from + to)));
-                for (node, weight) in &self.element.rule {
-                    let x = from + half * (1.0 + node);
-                    let amount = half * weight * payoff.at(x);
-                    let basis = lagrange(&self.element.nodes, (x - pair[0]) / self.half_width(e) - 1.0);
-                    for (value, [basis, ..]) in values[e * self.element.degree()..].iter_mut().zip(basis) {
-                        *value += amount * basis;
-                    }
-                }
-                from = to;
-            }
-        }
-        values.iter_mut().zip(&self.masses).for_each(|(value, mass)| *value /= mass);
-        values
+    pub(crate) fn ends(&self) -> [f64; 2] {
+        [self.breaks[0], self.breaks[self.elements()]]
     }
-}
 
-/// The factors here minimise error for a given cost over random trades at market parameters.
-fn features(domain: &Domain<'_>, scales: Scales, degree: usize, density: f64) -> Vec<Feature> {
-    let problem = domain.problem;
-    // However large the variance, payoffs vary like eˣ.
-    let (typical, calm) = (scales.typical.min(1.0), scales.calm.min(1.0));
-    let drift = domain.carry * problem.expiry;
-    let growth = 0.85 / density;
-    // What starts between `from` and `to` is carried along by `travel`.
-    let swept = |from: f64, to: f64, travel: f64, size: f64| Feature {
-        from: from + travel.min(0.0),
-        to: to + travel.max(0.0),
-        size: size / density,
-        growth,
-    };
-    let mut features = vec![swept(domain.spots[0], domain.spots[1], drift, (typical * calm).sqrt())];
-    features.extend(problem.kinks().map(|kink| swept(kink.at, kink.at, -drift, 1.6 * calm)));
-    for (side, level) in [-1.0, 1.0].into_iter().zip(domain.barriers) {
-        let Some(level) = level else { continue };
-        features.push(swept(level, level, -drift, 1.2 * calm));
-        // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
-        let layer = if side * drift < 0.0 { scales.calm * scales.calm / drift.abs() } else { f64::INFINITY };
-        let fresh = calm / f64::from(problem.monitoring.unwrap_or(1)).sqrt();
-        // Where the volatility can vanish, the solution is singular on the barrier, and a higher degree alone
-        // gains little. So every finer grid also comes closer.
-        let closer = (0.25 * degree as f64).powi(3) * density * density;
-        let size = (0.55 * fresh).min(layer.max(1e-4 * calm)) / closer;
-        features.push(Feature { from: level, to: level, size, growth: 1.2 / density.sqrt() });
+    /// The element that holds `x`, or the nearest.
+    pub(crate) fn element_at(&self, x: f64) -> usize {
+        self.breaks[1..self.elements()].partition_point(|&end| end <= x)
     }
-    features
+
+    /// Where `x` is in element `e`, from −1 to 1.
+    pub(crate) fn local(&self, e: usize, x: f64) -> f64 {
+        (x - self.breaks[e]) / self.half_width(e) - 1.0
+    }
 }
 
 /// The most elements between two fixed breaks.

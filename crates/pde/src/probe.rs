@@ -10,9 +10,9 @@ use crate::stencil::lagrange;
 /// Nodes with their weights for the value, slope and curvature at `x`.
 pub(crate) fn probe(mesh: &Mesh, x: f64) -> impl Iterator<Item = (usize, [f64; 3])> {
     let (element, p) = (mesh.element, mesh.element.degree());
-    let e = mesh.breaks[1..mesh.elements()].partition_point(|&end| end <= x);
+    let e = mesh.element_at(x);
     let half = mesh.half_width(e);
-    let t = (x - mesh.breaks[e]) / half - 1.0;
+    let t = mesh.local(e, x);
     let (first, last) = (e.saturating_sub(1) * p, (e + 2).min(mesh.elements()) * p);
     let mut weights = vec![[0.0; 3]; last + 1 - first];
     for (slot, weight) in weights[e * p - first..].iter_mut().zip(lagrange(&element.nodes, t)) {

@@ -1,20 +1,25 @@
 //! How far the factor and the spot can travel, found from the generator alone.
 
-use knockout_core::Problem;
 use knockout_core::dynamics::Dynamics;
 use knockout_special::Dual;
 
+use crate::course::Course;
+
+/// The steps along a path, apart from those that end where the model changes.
 const STEPS: usize = 32;
 
 /// Once V·T is this large everything has happened, and a still higher factor changes no price.
 const SATURATED: f64 = 1e3;
 
+/// No length in x counts as shorter than this. Nodes any closer together would be the same float.
+pub(crate) const FINEST: f64 = 1e-9;
+
 /// The path of the factor that stays a given number of standard deviations from its mean.
 pub(crate) struct Envelope {
     /// The lowest and the highest factor on the way.
     pub(crate) span: (f64, f64),
-    /// ∫V dt up to each step. Step i ends at T·((i + 1)/STEPS)².
-    integrated: [f64; STEPS],
+    /// Rising times, each with ∫V dt up to it.
+    marks: Vec<(f64, f64)>,
     /// The highest V on the way.
     peak: f64,
 }
@@ -23,16 +28,23 @@ impl Envelope {
     /// In the variable in which the factor has unit variance it is locally an Ornstein-Uhlenbeck process.
     /// Its variance s² obeys (s²)′ = 1 − 2κs², and the path at k·s gets an extra drift k/2s.
     ///
-    /// If `by_shares`, outcomes are weighted by the spot wherever that takes the factor further.
-    pub(crate) fn new(model: &dyn Dynamics, expiry: f64, deviations: f64, by_shares: bool) -> Self {
-        let (start, range) = (model.start(), model.range());
-        let mut g = model.around(0.0, start);
-        let ceiling = SATURATED * g.spot_variance.value.max(1.0 / expiry);
-        let mut envelope =
-            Self { span: (start, start), integrated: [0.0; STEPS], peak: g.spot_variance.value };
+    /// If `by_shares`, outcomes are weighted by the spot wherever that takes the factor further. Past expiry
+    /// the last model holds on.
+    pub(crate) fn new(course: &Course<'_>, horizon: f64, deviations: f64, by_shares: bool) -> Self {
+        let (start, range) = (course.first().start(), course.first().range());
+        let mut reigns = course.reigns.iter();
+        let mut reign = reigns.next().unwrap_or(&course.reigns[0]);
+        let mut g = reign.model.around(0.0, start);
+        let ceiling = SATURATED * g.spot_variance.value.max(1.0 / horizon);
+        let marks = Vec::with_capacity(STEPS + course.reigns.len());
+        let mut envelope = Self { span: (start, start), marks, peak: g.spot_variance.value };
         let (mut y, mut spread, mut integrated) = (start, 0.0_f64, 0.0);
-        for (step, slot) in envelope.integrated.iter_mut().enumerate() {
-            let dt = expiry * (2 * step + 1) as f64 / (STEPS * STEPS) as f64;
+        let (mut step, mut time) = (1, 0.0);
+        while step <= STEPS {
+            let mark = horizon * (step * step) as f64 / (STEPS * STEPS) as f64;
+            let changes = reigns.len() > 0 && reign.end < mark;
+            let until = if changes { reign.end } else { mark };
+            let dt = until - std::mem::replace(&mut time, until);
             let (w, m, before) = (g.factor_variance, g.factor_drift, g.spot_variance.value);
             let tilt =
                 if by_shares && g.covariance.value * deviations > 0.0 { g.covariance.value } else { 0.0 };
@@ -50,30 +62,43 @@ impl Envelope {
             let next = if through { y - w.value / w.y } else { next };
             if next.is_finite() && before < ceiling {
                 y = next.clamp(*range.start(), *range.end());
-                g = model.around(0.0, y);
+                g = reign.model.around(0.0, y);
             }
             spread = next_spread;
             integrated += 0.5 * (before + g.spot_variance.value) * dt;
-            *slot = integrated;
+            envelope.marks.push((time, integrated));
             envelope.span = (envelope.span.0.min(y), envelope.span.1.max(y));
-            envelope.peak = envelope.peak.max(g.spot_variance.value);
+            envelope.peak = envelope.peak.max(g.spot_variance.value).max(before);
+            if changes {
+                reign = reigns.next().unwrap_or(reign);
+                g = reign.model.around(0.0, y);
+            } else {
+                step += 1;
+            }
         }
         envelope
     }
 
-    /// The paths below and above the mean.
-    pub(crate) fn pair(model: &dyn Dynamics, expiry: f64, deviations: f64, by_shares: bool) -> [Self; 2] {
-        [-deviations, deviations].map(|deviations| Self::new(model, expiry, deviations, by_shares))
+    /// The paths below and above the mean, until expiry.
+    pub(crate) fn pair(course: &Course<'_>, deviations: f64, by_shares: bool) -> [Self; 2] {
+        [-deviations, deviations].map(|deviations| Self::new(course, course.expiry, deviations, by_shares))
     }
 
-    /// The standard deviation of x at expiry along this path.
-    pub(crate) fn deviation(&self) -> f64 {
-        self.integrated[STEPS - 1].sqrt()
+    /// The standard deviation of x at the end of this path.
+    fn deviation(&self) -> f64 {
+        self.marks[self.marks.len() - 1].1.sqrt()
+    }
+
+    /// ∫V dt up to `time`.
+    fn integrated(&self, time: f64) -> f64 {
+        let index = self.marks.partition_point(|mark| mark.0 < time).min(self.marks.len() - 1);
+        let before = index.checked_sub(1).map_or((0.0, 0.0), |before| self.marks[before]);
+        let after = self.marks[index];
+        after.1 - (after.1 - before.1) * (after.0 - time) / (after.0 - before.0)
     }
 }
 
 /// The scales on which a solution varies.
-#[derive(Clone, Copy, Debug)]
 pub(crate) struct Scales {
     /// The standard deviation of x at expiry when the factor follows its mean.
     pub(crate) typical: f64,
@@ -81,77 +106,107 @@ pub(crate) struct Scales {
     pub(crate) calm: f64,
     /// A change in the factor that matters.
     pub(crate) factor: f64,
-    /// The change in the factor that vega is judged over. It is not small where the factor hardly moves.
-    pub(crate) vega: f64,
-    /// The standard deviation of ln V at expiry, at today's rate.
+    /// The standard deviation of ln V at expiry, at the rate that today's factor gives.
     pub(crate) factor_spread: f64,
     /// Whether the factor stands still.
     pub(crate) frozen: bool,
+    pub(crate) mean: Envelope,
 }
 
+/// A calm path is this many standard deviations from the mean.
+const CALM_DEVIATIONS: f64 = 2.5;
+/// A factor that can reach zero volatility has no calm scale of its own, and takes this part of the typical.
+const LEAST_CALM: f64 = 0.15;
+
 impl Scales {
-    pub(crate) fn new(model: &dyn Dynamics, expiry: f64) -> Self {
-        let [a, b] = Envelope::pair(model, expiry, 2.5, false).map(|path| path.deviation());
-        let typical = Envelope::new(model, expiry, 0.0, false).deviation();
-        let g = model.around(0.0, model.start());
-        let (deviation, doubling) =
-            ((g.factor_variance.value * expiry).sqrt(), (g.spot_variance.value / g.spot_variance.y).abs());
+    pub(crate) fn new(course: &Course<'_>) -> Self {
+        let [a, b] = Envelope::pair(course, CALM_DEVIATIONS, false).map(|path| path.deviation());
+        let mean = Envelope::new(course, course.expiry, 0.0, false);
+        let start = course.first().start();
+        let variance = course.first().around(0.0, start).spot_variance;
+        let doubling = (variance.value / variance.y).abs();
+        let deviation = (course.mean(|model| model.at(0.0, start).factor_variance) * course.expiry).sqrt();
+        let stands_still = |model: &&dyn Dynamics| {
+            let g = model.around(0.0, start);
+            g.factor_drift == Dual::default() && g.factor_variance == Dual::default()
+        };
+        // `max` would hide a NaN, which callers look for.
+        let typical = if mean.deviation() < FINEST { FINEST } else { mean.deviation() };
         Self {
             typical,
-            calm: a.min(b).max(0.15 * typical),
-            factor: deviation.min(2.0 * doubling).min(model.start().abs().max(0.1 * deviation)),
-            vega: if doubling.is_finite() { doubling } else { 0.0 },
+            calm: a.min(b).max(LEAST_CALM * typical),
+            factor: deviation.min(2.0 * doubling).min(start.abs().max(0.1 * deviation)),
             factor_spread: deviation / doubling,
-            frozen: g.factor_drift == Dual::default() && g.factor_variance == Dual::default(),
+            frozen: course.models.iter().all(stands_still),
+            mean,
         }
+    }
+
+    /// The standard deviation of x from one time to another, as a fraction of that until expiry.
+    pub(crate) fn share(&self, from: f64, to: f64) -> f64 {
+        let variance = self.mean.integrated(to) - self.mean.integrated(from);
+        (variance.max(0.0).sqrt() / self.mean.deviation()).max(FINEST / self.calm).min(1.0)
     }
 }
 
-/// How far x can move.
+/// How the carry counts towards a distance.
+#[derive(Clone, Copy)]
+pub(crate) enum Carry {
+    /// It helps or hinders.
+    Signed,
+    /// It always helps, as on one of two ways out and back.
+    Helping,
+    /// The grid moves with it.
+    Absent,
+}
+
+/// How far x can move, cash dividends aside.
 pub(crate) struct Travel<'a> {
-    model: &'a dyn Dynamics,
-    problem: &'a Problem,
+    course: &'a Course<'a>,
     /// The path of the factor that keeps the volatility high.
     wild: Envelope,
     by_shares: bool,
 }
 
 impl<'a> Travel<'a> {
-    pub(crate) fn new(
-        model: &'a dyn Dynamics,
-        problem: &'a Problem,
-        deviations: f64,
-        by_shares: bool,
-    ) -> Self {
-        let [a, b] = Envelope::pair(model, problem.expiry, deviations, by_shares);
-        Self { model, problem, wild: if a.deviation() > b.deviation() { a } else { b }, by_shares }
+    pub(crate) fn new(course: &'a Course<'a>, deviations: f64, by_shares: bool) -> Self {
+        let [a, b] = Envelope::pair(course, deviations, by_shares);
+        Self { course, wild: if a.deviation() > b.deviation() { a } else { b }, by_shares }
     }
 
-    /// The farthest that x gets to `side` (−1 or 1) at any time, at `deviations` and with this `carry`.
-    pub(crate) fn until_expiry(&self, side: f64, deviations: f64, carry: f64) -> f64 {
+    /// The farthest that x gets to `side` (−1 or 1) at any time, at `deviations`.
+    pub(crate) fn until_expiry(&self, side: f64, deviations: f64, carry: Carry) -> f64 {
         let convexity = if side < 0.0 || self.by_shares { 0.5 } else { 0.0 };
-        let at_step = |(step, variance): (usize, &f64)| {
-            let time = self.problem.expiry * (((step + 1) as f64) / STEPS as f64).powi(2);
-            deviations * variance.sqrt() + convexity * variance + side * carry * time
+        let towards = |drift: f64| match carry {
+            Carry::Signed => side * drift,
+            Carry::Helping => drift.abs(),
+            Carry::Absent => 0.0,
+        };
+        let at_mark = |&(time, variance): &(f64, f64)| {
+            deviations * variance.sqrt() + convexity * variance + towards(self.course.drift(time))
         };
         // Against a strong drift the farthest point comes before the first step.
-        let early = (deviations * deviations * self.wild.peak / (4.0 * carry.abs()))
-            .min(deviations * self.wild.integrated[0].sqrt());
-        self.stretch(side, self.wild.integrated.iter().enumerate().map(at_step).fold(early, f64::max))
+        let early = (deviations * deviations * self.wild.peak
+            / (4.0 * towards(self.course.periods[0].carry()).abs()))
+        .min(deviations * self.wild.marks[0].1.sqrt());
+        self.stretch(side, self.wild.marks.iter().map(at_mark).fold(early, f64::max))
     }
 
-    /// The same for any one `period`.
-    pub(crate) fn within(&self, side: f64, deviations: f64, period: f64) -> f64 {
-        let variance = self.wild.peak * period;
+    /// The same for any one stretch of time that is `gap` long.
+    pub(crate) fn within(&self, side: f64, deviations: f64, gap: f64) -> f64 {
+        let variance = (self.wild.peak * gap).min(self.wild.deviation().powi(2));
         self.stretch(
             side,
-            deviations * variance.sqrt() + 0.5 * variance + self.problem.carry().abs() * period,
+            deviations * variance.sqrt() + 0.5 * variance + self.course.strongest_carry() * gap,
         )
     }
 
     /// Lengthens a distance where the volatility grows along it.
     fn stretch(&self, side: f64, distance: f64) -> f64 {
-        let variance = |x: f64| self.model.at(x, self.model.start()).spot_variance;
+        if !self.course.varies.contains(&true) {
+            return distance;
+        }
+        let variance = |x: f64| self.course.mean(|model| model.at(x, model.start()).spot_variance);
         let today = variance(0.0);
         (0..STEPS).fold(0.0, |x: f64, _| {
             let speed = (variance(side * x.min(50.0)) / today).sqrt().max(1.0);

@@ -9,7 +9,9 @@ mod greeks;
 mod monte_carlo;
 mod own_model;
 mod properties;
+mod rebates;
 mod references;
+mod timed;
 mod work;
 
 use knockout::{Barrier, Contract, Heston, Market, Payoff, Sabr};

@@ -49,14 +49,14 @@ fn grid_work(count: u32, greeks: Option<f64>) -> f64 {
             (0..count).map(|i| low + (high - low) * (f64::from(i) + 0.5) / f64::from(count)).collect();
         let request =
             Request { problem, spots: &spots, tolerance: 1e-5 * case.notional(), greeks, progress: None };
-        knockout_pde::solve(model, &request).unwrap().work
+        knockout_pde::solve(&[model], &request).unwrap().work
     };
     rows.iter().map(work).sum::<f64>() / rows.len() as f64
 }
 
 #[test]
 fn the_grid_on_the_market_rows() {
-    let (plain, with_greeks, ladder) = (grid_work(1, None), grid_work(1, Some(5e-3)), grid_work(100, None));
+    let (plain, with_greeks, ladder) = (grid_work(1, None), grid_work(1, Some(0.5)), grid_work(100, None));
     assert!(
         plain < 1.15e7 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
         "{plain:e} {with_greeks:e} {ladder:e}"

@@ -64,7 +64,7 @@ pub fn first_order(model: &dyn Dynamics, reduction: &Reduction, accuracy: f64) -
     if !value.is_finite() {
         return Err(Error::NotFinite("the quadrature"));
     }
-    Ok(Estimate { jet: Jet::flat(value), error: miss + Outlook::new(model, reduction, 1).error(&terms) })
+    Ok(Estimate::new(Jet::flat(value), miss + Outlook::new(model, reduction, 1).error(&terms)))
 }
 
 fn unsupported() -> Error {

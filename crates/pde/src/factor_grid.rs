@@ -7,7 +7,8 @@ use std::f64::consts::FRAC_PI_2;
 use knockout_core::dynamics::Dynamics;
 use knockout_special::{Dual, Real, Smooth};
 
-use crate::reach::Envelope;
+use crate::course::Course;
+use crate::reach::{Envelope, Scales};
 use crate::stencil::{change_variable, lagrange};
 
 /// Wider stencils than this gain nothing.
@@ -51,9 +52,9 @@ impl Map {
 pub(crate) struct FactorGrid {
     /// The factor at each node. It may rise or fall along the grid.
     pub(crate) nodes: Vec<f64>,
-    /// ∂/∂y, ∂²/∂y², and ∂/∂y for the drift, by columns. The last leans upwind wherever the drift outruns
-    /// the diffusion.
-    pub(crate) derivatives: [Vec<f64>; 3],
+    /// ∂/∂y and ∂²/∂y², by columns.
+    pub(crate) derivatives: [Vec<f64>; 2],
+    layout: Layout,
     /// Whether the first and the last node cut the factor's range short.
     truncated: [bool; 2],
     /// Each node's weights for the value, slope and curvature at today's factor.
@@ -65,18 +66,18 @@ pub(crate) struct FactorGrid {
 impl FactorGrid {
     /// `size` nodes over the span that the factor keeps to within `deviations`.
     pub(crate) fn new(
-        model: &dyn Dynamics,
-        expiry: f64,
+        course: &Course<'_>,
+        scales: &Scales,
         by_shares: bool,
         deviations: f64,
         size: usize,
     ) -> Self {
-        let (start, range) = (model.start(), model.range());
-        let [below, above] = Envelope::pair(model, expiry, deviations, by_shares).map(|path| path.span);
+        let (start, range) = (course.first().start(), course.first().range());
+        let [below, above] = Envelope::pair(course, deviations, by_shares).map(|path| path.span);
         // Where the drift is all that matters, its path must not end on the edge of the grid.
-        let onward = Envelope::new(model, 2.0 * expiry, 0.0, false).span;
+        let onward = Envelope::new(course, 2.0 * course.expiry, 0.0, false).span;
         let span = (below.0.min(above.0).min(onward.0), below.1.max(above.1).max(onward.1));
-        let mean = Envelope::new(model, expiry, 0.0, false).span;
+        let mean = scales.mean.span;
         // Measure from the nearer finite end of the range, into the range.
         let (origin, sign, near, far, limit) = if range.end() - start < start - range.start() {
             (*range.end(), -1.0, span.1, span.0, *range.start())
@@ -93,18 +94,11 @@ impl FactorGrid {
         };
 
         let nodes: Vec<f64> = layout.nodes.iter().map(|&w| layout.map.at(w).value).collect();
-        let mut derivatives = [(); 3].map(|()| vec![0.0; size * size]);
+        let mut derivatives = [(); 2].map(|()| vec![0.0; size * size]);
         for (row, &w) in layout.nodes.iter().enumerate() {
-            let (g, step) = (model.at(0.0, nodes[row]), nodes[row.max(1)] - nodes[row.max(1) - 1]);
-            let centred = layout.weights(row, w, 0);
-            let lean = (g.factor_drift * step).abs() > g.factor_variance;
-            let upwind = lean.then(|| layout.weights(row, w, (g.factor_drift * step).signum() as isize));
-            for (column, (centred, upwind)) in
-                centred.iter().zip(upwind.as_ref().unwrap_or(&centred)).enumerate()
-            {
-                for (matrix, weight) in derivatives.iter_mut().zip([centred[1], centred[2], upwind[1]]) {
-                    matrix[column * size + row] = weight;
-                }
+            for (column, [_, slope, curvature]) in layout.weights(row, w, 0).into_iter().enumerate() {
+                derivatives[0][column * size + row] = slope;
+                derivatives[1][column * size + row] = curvature;
             }
         }
         let distance = |row: &usize| (layout.nodes[*row] - layout.today).abs();
@@ -116,7 +110,26 @@ impl FactorGrid {
             derivatives,
             truncated: layout.map.mirrors().map(|mirror| !mirror),
             probe: layout.weights(centre, layout.today, 0),
+            layout,
         }
+    }
+
+    /// ∂/∂y for the factor's drift, by columns. It leans upwind wherever the drift outruns the diffusion.
+    pub(crate) fn upwind(&self, model: &dyn Dynamics) -> Vec<f64> {
+        let (nodes, mut matrix) = (&self.nodes, self.derivatives[0].clone());
+        for (row, &w) in self.layout.nodes.iter().enumerate() {
+            let g = model.at(0.0, nodes[row]);
+            let push = g.factor_drift * (nodes[row.max(1)] - nodes[row.max(1) - 1]);
+            if push.abs() > g.factor_variance {
+                let weights = self.layout.weights(row, w, push.signum() as isize);
+                matrix[row..]
+                    .iter_mut()
+                    .step_by(nodes.len())
+                    .zip(weights)
+                    .for_each(|(entry, weight)| *entry = weight[1]);
+            }
+        }
+        matrix
     }
 
     /// If node `row` cuts the range short, the direction of y that leads back in. There the factor stops

@@ -1,0 +1,60 @@
+//! One trade, reduced for the engines, and the making of its price from what they find.
+
+use knockout_core::{Contract, Curves, Error, Estimate, Market, Reduction, no_arbitrage_bounds};
+
+use crate::price::{Method, Price, Warning};
+use crate::settings::{Engine, Settings};
+
+pub(crate) struct Job<'a> {
+    pub(crate) settings: &'a Settings,
+    pub(crate) contract: &'a Contract,
+    pub(crate) market: &'a Market,
+    curves: &'a Curves,
+    pub(crate) reduction: Reduction,
+    /// The tolerance as an amount.
+    pub(crate) tolerance: f64,
+}
+
+impl<'a> Job<'a> {
+    /// For a model that hands over to the next at each of the `changes`.
+    #[inline]
+    pub(crate) fn new(
+        settings: &'a Settings,
+        contract: &'a Contract,
+        (market, curves): (&'a Market, &'a Curves),
+        changes: &[f64],
+    ) -> Result<Self, Error> {
+        let reduction = Reduction::on(contract, market, curves, changes)?;
+        let tolerance = settings.tolerance * contract.notional(market);
+        Ok(Self { settings, contract, market, curves, reduction, tolerance })
+    }
+
+    /// The number of equally spaced monitoring dates, if any still matter and nothing else depends on time.
+    pub(crate) fn monitoring(&self) -> Option<u32> {
+        self.reduction.legs.last().and_then(|leg| leg.problem.monitoring)
+    }
+
+    pub(crate) fn finish(&self, estimate: Estimate, method: Method) -> Result<Price, Error> {
+        let (mut value, mut error) = (estimate.jet.value(), estimate.error);
+        let greeks = self.settings.greeks.then(|| estimate.jet.greeks(self.market.spot()));
+        if !value.is_finite()
+            || error.is_nan()
+            || greeks.is_some_and(|greeks| !greeks.named().all(|greek| greek.1.is_finite()))
+        {
+            return Err(Error::NotFinite("the calculation"));
+        }
+        // A partial sum is shown as it is.
+        if !matches!(self.settings.engine, Engine::Expansion(_) | Engine::Quadrature) {
+            let (lowest, highest) = no_arbitrage_bounds(self.contract, self.market, self.curves);
+            let inside = value.max(lowest).min(highest);
+            // Having left the bounds is evidence of an error too.
+            error = error
+                .max((value - inside).abs())
+                .min((highest - lowest).abs().max(error.min(self.tolerance)));
+            value = inside;
+        }
+        let warning =
+            (method != Method::MonteCarlo && error > self.tolerance).then_some(Warning::ToleranceNotMet);
+        Ok(Price { value: value + 0.0, error, method, warning, greeks })
+    }
+}

@@ -1,0 +1,218 @@
+//! The block LU factors of a matrix whose elements overlap in one node, and solves with it and its transpose.
+
+use knockout_special::{Kernel, Lanes, aligned, dispatch};
+
+use crate::dense::{self, Update};
+
+/// The sizes of a system.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Shape {
+    pub(crate) elements: usize,
+    pub(crate) degree: usize,
+    /// The factor nodes, which is the size of a block.
+    pub(crate) n: usize,
+}
+
+impl Shape {
+    /// The floats of the lower and of the upper factor. An element's last diagonal block belongs to the next.
+    fn halves(self) -> [usize; 2] {
+        [3, 1].map(|more| self.elements * self.degree * (self.degree + more) / 2 * self.n * self.n)
+    }
+
+    /// The floats in the factors, which is also the multiplications in one solve.
+    pub(crate) fn floats(self) -> usize {
+        self.halves().iter().sum()
+    }
+
+    /// The multiplications in the factorisation.
+    pub(crate) fn factorisation_work(self) -> usize {
+        self.elements * (1..=self.degree).map(|r| 1 + r + r * r).sum::<usize>() * self.n.pow(3)
+    }
+
+    /// The floats in the blocks of one element.
+    pub(crate) fn front(self) -> usize {
+        ((self.degree + 1) * self.n).pow(2)
+    }
+}
+
+/// A matrix that is given element by element. The rows of its first and last node are those of the identity,
+/// and are given as zero.
+pub(crate) trait Elements {
+    fn shape(&self) -> Shape;
+
+    /// Writes block (i, j) of element `e` at j·(degree + 1) + i in `front`, but adds to the first.
+    fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut [f64]);
+}
+
+/// The factors, in the order in which a solve reads them. Their memory is kept for the next.
+#[derive(Default)]
+pub(crate) struct Factors {
+    shape: Shape,
+    memory: Vec<f64>,
+}
+
+struct Parts<'a> {
+    /// For each node: the inverse of its pivot block, then the blocks below it.
+    lower: &'a mut [f64],
+    /// For each node but the first: the blocks to the right of its pivot, divided by it.
+    upper: &'a mut [f64],
+    front: &'a mut [f64],
+    scratch: &'a mut [f64],
+}
+
+impl Factors {
+    pub(crate) fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    /// The floats that it holds on to.
+    pub(crate) fn capacity(&self) -> usize {
+        self.memory.len()
+    }
+
+    #[inline(always)]
+    fn parts(&mut self) -> Parts<'_> {
+        let shape = self.shape;
+        let memory = aligned(&mut self.memory, shape.floats() + shape.front() + shape.n);
+        let (lower, rest) = memory.split_at_mut(shape.halves()[0]);
+        let (upper, rest) = rest.split_at_mut(shape.halves()[1]);
+        let (front, scratch) = rest.split_at_mut(shape.front());
+        Parts { lower, upper, front, scratch }
+    }
+
+    /// Assembles and factorises one element at a time, so that the work stays in cache.
+    pub(crate) fn factorise(&mut self, matrix: &mut impl Elements) {
+        self.shape = matrix.shape();
+        dispatch(Factorisation { factors: self, matrix });
+    }
+
+    /// Solves in place. The first and the last x node keep their values, which are the boundary data.
+    #[inline(always)]
+    pub(crate) fn solve<L: Lanes>(&mut self, zero: L, values: &mut [f64]) {
+        let Shape { elements, degree: p, n } = self.shape;
+        let Parts { lower, upper, scratch, .. } = self.parts();
+        let mut lower = lower.chunks_exact(n * n);
+        for node in 0..elements * p {
+            let (own, below) = values[node * n..][..(p - node % p + 1) * n].split_at_mut(n);
+            if let Some(inverse) = lower.next()
+                && node > 0
+            {
+                scratch.copy_from_slice(own);
+                dense::apply(zero, inverse, scratch, own, Update::Replace);
+            }
+            for (target, block) in below.chunks_exact_mut(n).zip(&mut lower) {
+                dense::apply(zero, block, own, target, Update::Subtract);
+            }
+        }
+        let mut upper = &upper[..];
+        for node in (1..elements * p).rev() {
+            let (own, right) = values[node * n..][..(p - node % p + 1) * n].split_at_mut(n);
+            let (earlier, blocks) = upper.split_at(upper.len() - right.len() * n);
+            dense::apply(zero, blocks, right, own, Update::Subtract);
+            upper = earlier;
+        }
+    }
+
+    /// Solves with the transpose: the steps of [`solve`](Self::solve), each transposed, in reverse order.
+    /// The first and the last x node gain what leaves through them.
+    #[inline(always)]
+    pub(crate) fn solve_transposed<L: Lanes>(&mut self, zero: L, values: &mut [f64]) {
+        let Shape { elements, degree: p, n } = self.shape;
+        let Parts { lower, upper, scratch, .. } = self.parts();
+        let mut upper = &upper[p * n * n..];
+        for node in 1..elements * p {
+            let (own, right) = values[node * n..][..(p - node % p + 1) * n].split_at_mut(n);
+            let (blocks, later) = upper.split_at(right.len() * n);
+            dense::apply_transposed(zero, blocks, own, right, Update::Subtract);
+            upper = later;
+        }
+        let mut lower = lower.rchunks_exact(n * n);
+        for node in (0..elements * p).rev() {
+            let (own, below) = values[node * n..][..(p - node % p + 1) * n].split_at_mut(n);
+            for (source, block) in below.rchunks_exact(n).zip(&mut lower) {
+                dense::apply_transposed(zero, block, source, own, Update::Subtract);
+            }
+            if let Some(inverse) = lower.next()
+                && node > 0
+            {
+                scratch.copy_from_slice(own);
+                dense::apply_transposed(zero, inverse, scratch, own, Update::Replace);
+            }
+        }
+    }
+}
+
+struct Factorisation<'a, E> {
+    factors: &'a mut Factors,
+    matrix: &'a mut E,
+}
+
+impl<E: Elements> Kernel for Factorisation<'_, E> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, zero: L) {
+        let Shape { elements, degree: p, n } = self.factors.shape;
+        let Parts { lower, upper, front, scratch } = self.factors.parts();
+        let (block, side) = (n * n, p + 1);
+        let (mut lower, mut upper) = (lower.chunks_exact_mut(block), upper.chunks_exact_mut(block));
+        for e in 0..elements {
+            // The first block is what the last element left.
+            front.copy_within((side * side - 1) * block.., 0);
+            self.matrix.assemble(zero, e, front);
+            for k in 0..p {
+                let (done, rest) = front.split_at_mut((k + 1) * side * block);
+                let (pivot, below) = done[(k * side + k) * block..].split_at_mut(block);
+                // The first node's value is given, so there is nothing to eliminate.
+                let given = e + k == 0;
+                if !given {
+                    dense::invert(zero, pivot, scratch);
+                }
+                for (column, right) in rest.chunks_exact_mut(side * block).zip(&mut upper).filter(|_| !given)
+                {
+                    let (row, trailing) = column[k * block..].split_at_mut(block);
+                    dense::multiply(zero, n, pivot, row, right, Update::Replace);
+                    for (left, target) in below.chunks_exact(block).zip(trailing.chunks_exact_mut(block)) {
+                        dense::multiply(zero, n, left, right, target, Update::Subtract);
+                    }
+                }
+                for (source, target) in done[(k * side + k) * block..].chunks_exact(block).zip(&mut lower) {
+                    target.copy_from_slice(source);
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::assembly::{Assembly, Operator};
+    use crate::fixtures::{Skewed, dense_matrix, dot, factor_grid, mesh, noise};
+
+    #[test]
+    fn a_solve_inverts_the_matrix_and_has_the_transposed_one_as_adjoint() {
+        for (degree, n) in [(4, 4), (5, 12), (3, 28)] {
+            let (mesh, factor) = (mesh([-0.6, 0.5], degree), factor_grid(n));
+            let operator = Operator {
+                model: &Skewed,
+                varies: true,
+                carry: 0.04,
+                rate: 0.03,
+                mesh: &mesh,
+                factor: &factor,
+            };
+            let mut factors = Factors::default();
+            factors.factorise(&mut Assembly::new(operator, 0.1));
+            let [u, w] = [1, 2].map(|seed| noise(mesh.nodes.len() * n, seed));
+            let (mut solved, mut transposed) = (u.clone(), w.clone());
+            factors.solve(0.0, &mut solved);
+            factors.solve_transposed(0.0, &mut transposed);
+            // Only rounding is left, magnified by entries of up to about 1e3.
+            let matrix = dense_matrix(&mut Assembly::new(operator, 0.1));
+            assert!(matrix.iter().zip(&u).all(|(row, u)| (dot(row, &solved) - u).abs() < 1e-10));
+            assert!((dot(&w, &solved) - dot(&transposed, &u)).abs() < 1e-11);
+            assert!((dot(&w, &solved) - dot(&w, &u)).abs() > 1e-3);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The choice of grids: the resolutions, and which to start from.
+
+use knockout_core::Problem;
+
+use crate::course::Course;
+use crate::domain::Domain;
+use crate::factor_grid::FactorGrid;
+use crate::march::Grid;
+use crate::reach::Scales;
+
+/// A resolution. From one to the next everything improves, so that their difference shows every error:
+/// of the elements, of the factor grid, and of cutting the domain short.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Level {
+    degree: usize,
+    /// How many times smaller than the coarsest its elements are.
+    density: f64,
+    factor_nodes: usize,
+    /// How far the domain reaches.
+    deviations: f64,
+}
+
+/// Each costs two to three times the one before.
+const LEVELS: [Level; 8] = [
+    Level { degree: 4, density: 1.0, factor_nodes: 12, deviations: 3.9 },
+    Level { degree: 5, density: 1.0, factor_nodes: 16, deviations: 4.2 },
+    Level { degree: 6, density: 1.05, factor_nodes: 20, deviations: 4.4 },
+    Level { degree: 6, density: 1.35, factor_nodes: 28, deviations: 4.6 },
+    Level { degree: 7, density: 1.4, factor_nodes: 36, deviations: 4.8 },
+    Level { degree: 7, density: 1.85, factor_nodes: 48, deviations: 5.0 },
+    Level { degree: 8, density: 2.3, factor_nodes: 64, deviations: 5.2 },
+    Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4 },
+];
+
+/// The first two levels suit errors down to e to minus this, which is a little below the default tolerance.
+const FIRST_DIGITS: f64 = 12.5;
+/// Each level gains about a factor of e to this.
+const DIGITS_PER_LEVEL: f64 = 2.0;
+/// No tolerance starts above this level, so that enough are left to compare.
+const LAST_START: f64 = 3.0;
+/// The standard deviations at which a normal tail is as small as the default tolerance. Tighter ones widen every
+/// domain by what their own tail needs beyond that.
+const FIRST_TAIL: f64 = 4.9;
+
+impl Level {
+    /// The levels to go through for an error that is this `fraction` of the amounts at stake.
+    pub(crate) fn ladder(fraction: f64) -> impl Iterator<Item = Self> {
+        let digits = (-fraction.ln()).clamp(10.0, 28.0);
+        let first = ((digits - FIRST_DIGITS) / DIGITS_PER_LEVEL).clamp(0.0, LAST_START) as usize;
+        let wider = ((2.0 * digits).sqrt() - FIRST_TAIL).max(0.0);
+        LEVELS[first..].iter().map(move |level| Self { deviations: level.deviations + wider, ..*level })
+    }
+
+    /// The grid for `problem` between two `spots`.
+    pub(crate) fn grid<'a>(
+        self,
+        (course, scales): (&'a Course<'a>, &'a Scales),
+        problem: &'a Problem,
+        spots: [f64; 2],
+        greeks: bool,
+    ) -> Grid<'a> {
+        let Self { degree, density, deviations, .. } = self;
+        let domain = Domain::new(course, problem, spots, deviations);
+        // A factor that stands still needs nodes only for vega and volga.
+        let size = match (scales.frozen, greeks) {
+            (true, false) => 4,
+            (true, true) => 8,
+            (false, _) => self.factor_nodes,
+        };
+        let factor = FactorGrid::new(course, scales, domain.by_shares, deviations, size);
+        Grid { course, scales, domain, factor, degree, density, steps: 1 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_improves_on_all_counts_and_tight_tolerances_start_higher() {
+        for pair in LEVELS.windows(2) {
+            let nodes_in_x = |level: &Level| level.degree as f64 * level.density;
+            assert!(nodes_in_x(&pair[1]) > 1.2 * nodes_in_x(&pair[0]));
+            assert!(pair[1].factor_nodes > pair[0].factor_nodes && pair[1].deviations > pair[0].deviations);
+            assert_eq!(pair[1].factor_nodes % knockout_special::MAX_WIDTH, 0);
+        }
+        let counts = [1e-3, 1e-5, 1e-7, 1e-14].map(|fraction| Level::ladder(fraction).count());
+        assert_eq!(counts, [8, 8, 7, 5]);
+    }
+}

@@ -1,0 +1,188 @@
+//! Stages: runs of periods that share a mesh, and what each mesh has to resolve.
+
+use std::ops::Range;
+
+use knockout_core::Period;
+
+use crate::domain::{Domain, SIDES, before_drop};
+use crate::mesh::{Feature, Mesh, Outline};
+use crate::reach::{FINEST, Scales};
+
+// Sizes of elements on the coarsest grid, in calm standard deviations. They minimise the error for a given
+// cost over random trades at market parameters; `cargo xtask compare accuracy` shows both.
+const AT_KINK: f64 = 1.6;
+const NEAR_BARRIER: f64 = 1.2;
+const ON_BARRIER: f64 = 0.55;
+// How fast sizes grow with the distance from a stretch, and from a barrier.
+const GROWTH: f64 = 0.85;
+const GROWTH_FROM_BARRIER: f64 = 1.2;
+/// A change of mesh soon after today is seen before diffusion has smoothed its error. Elements at the spot
+/// shrink like the fourth root of the time until then, and are whole once x has spread by this much of all.
+const SMOOTHED: f64 = 0.4;
+/// The later barriers that a mesh still resolves. Those behind them have been smoothed for longer.
+const REMEMBERED: usize = 6;
+
+/// Periods with one mesh.
+pub(crate) struct Stage {
+    pub(crate) periods: Range<usize>,
+    /// Its barriers. If they have dates, it ends on one.
+    pub(crate) corridor: [f64; 2],
+    pub(crate) has_dates: bool,
+    pub(crate) mesh: Mesh,
+}
+
+/// A place where the solution had a kink or a jump at some time.
+#[derive(Clone, Copy)]
+struct Scar {
+    x: f64,
+    time: f64,
+    size: f64,
+}
+
+/// The stages of a domain, from expiry back to today.
+pub(crate) struct Stages<'a> {
+    domain: &'a Domain<'a>,
+    scales: &'a Scales,
+    degree: usize,
+    density: f64,
+    /// The periods that are left.
+    left: usize,
+    /// The payoff's kinks, and the barriers of later stages.
+    scars: [Vec<Scar>; 2],
+}
+
+impl<'a> Stages<'a> {
+    /// With elements of `degree` that are `density` times smaller than on the coarsest grid.
+    pub(crate) fn new(domain: &'a Domain<'a>, scales: &'a Scales, degree: usize, density: f64) -> Self {
+        let time = domain.periods[domain.periods.len() - 1].end;
+        let kinks = domain.kinks().map(|x| Scar { x, time, size: AT_KINK }).collect();
+        Self { domain, scales, degree, density, left: domain.periods.len(), scars: [kinks, Vec::new()] }
+    }
+
+    /// What starts between `from` and `to` and is carried along by anything within `travel`.
+    fn swept(&self, [from, to]: [f64; 2], travel: [f64; 2], size: f64) -> Feature {
+        Feature {
+            from: from + travel[0],
+            to: to + travel[1],
+            size: size / self.density,
+            growth: GROWTH / self.density,
+        }
+    }
+
+    fn ends(&self, periods: &[Period]) -> [f64; 2] {
+        let (domain, last) = (self.domain, periods[periods.len() - 1]);
+        let mut ends = [0, 1].map(|side| match (last.corridor[side], last.dates) {
+            (level, _) if level.is_infinite() => domain.ends[side],
+            (level, None) => level,
+            (level, Some(_)) => {
+                let sign = SIDES[side];
+                let level = if side == 1 { before_drop(level, last.drop) } else { level };
+                let from = if periods[0].start == 0.0 {
+                    (sign * level).max(sign * domain.spots[side])
+                } else {
+                    sign * level
+                };
+                // A period without a barrier waits for the date that ends the next.
+                let runs = periods.split_inclusive(Period::is_watched);
+                let longest = runs.map(|run| run.iter().map(Period::gap).sum()).fold(0.0, f64::max);
+                sign * (from + domain.beyond_dates(side, longest))
+            }
+        });
+        // A barrier may lie so far on the wrong side of the spot that the other end is beyond it too.
+        for side in
+            (0..2).filter(|&side| last.corridor[side].is_infinite() && last.corridor[1 - side].is_finite())
+        {
+            let least = last.corridor[1 - side] + SIDES[side] * self.scales.calm.min(1.0);
+            ends[side] = SIDES[side] * (SIDES[side] * ends[side]).max(SIDES[side] * least);
+        }
+        ends
+    }
+
+    fn outline(&self, periods: &[Period]) -> Outline {
+        let (domain, scales) = (self.domain, self.scales);
+        let (start, last) = (periods[0].start, periods[periods.len() - 1]);
+        // However large the variance, payoffs vary like eˣ.
+        let (typical, calm) = (scales.typical.min(1.0), scales.calm.min(1.0));
+        // How far the drift carries a feature back during this stage.
+        let mut carried = [0.0_f64; 2];
+        let drift = periods.iter().rev().fold(0.0, |sum, period| {
+            let sum = sum + period.carry() * period.length();
+            carried = [carried[0].min(-sum), carried[1].max(-sum)];
+            sum
+        });
+
+        let at_spot = (typical * calm).sqrt();
+        let mut features = vec![self.swept(domain.spots, domain.drift, at_spot)];
+        let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED).sqrt();
+        features.extend((joint < 1.0).then(|| self.swept(domain.spots, [0.0; 2], at_spot * joint)));
+        let mut wanted = Vec::new();
+        for scar in self.scars.iter().flatten() {
+            features.push(self.swept(
+                [scar.x; 2],
+                carried,
+                scar.size * calm * scales.share(start, scar.time),
+            ));
+            wanted.extend((scar.time == last.end).then_some((scar.x, 0.1)));
+        }
+        wanted.extend((domain.spots[0] == domain.spots[1]).then_some((domain.spots[0], 0.2)));
+
+        let between_dates = |run: &[Period]| {
+            let dates = f64::from(run[run.len() - 1].dates.unwrap_or(1));
+            scales.share(run[0].start, run[run.len() - 1].end) / dates.sqrt()
+        };
+        let whole = scales.share(start, last.end);
+        let runs = periods.split_inclusive(Period::is_watched).filter(|_| last.dates.is_some());
+        let fresh = calm * runs.map(between_dates).fold(whole, f64::min);
+        for (side, level) in SIDES.into_iter().zip(last.corridor).filter(|(_, level)| level.is_finite()) {
+            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * whole));
+            // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
+            let layer =
+                if side * drift < 0.0 { (scales.calm * whole).powi(2) / drift.abs() } else { f64::INFINITY };
+            // Where the volatility can vanish, the solution is singular on the barrier, and a higher degree alone
+            // gains little. So every finer grid also comes closer.
+            let closer = (0.25 * self.degree as f64).powi(3) * self.density * self.density;
+            let size = (ON_BARRIER * fresh).min(layer.max(1e-4 * calm)) / closer;
+            let growth = GROWTH_FROM_BARRIER / self.density.sqrt();
+            features.push(Feature { from: level, to: level, size: size.max(1e-3 * FINEST), growth });
+        }
+        let fixed = last.corridor.into_iter().filter(|level| level.is_finite()).collect();
+        Outline { ends: self.ends(periods), fixed, wanted, features, by_shares: domain.by_shares }
+    }
+}
+
+impl Iterator for Stages<'_> {
+    type Item = Stage;
+
+    fn next(&mut self) -> Option<Stage> {
+        let periods = &self.domain.periods[..self.left];
+        let (last, earlier) = periods.split_last()?;
+        let joins = |period: &&Period| {
+            let is_alike = period.corridor == last.corridor && period.dates.is_some() == last.dates.is_some();
+            period.drop == 0.0 && (is_alike || (!period.is_watched() && last.dates.is_some()))
+        };
+        let range = earlier.len() - earlier.iter().rev().take_while(joins).count()..self.left;
+        self.left = range.start;
+
+        let levels = |time: f64| {
+            let levels = last.corridor.into_iter().filter(|level| level.is_finite());
+            levels.map(move |x| Scar { x, time, size: NEAR_BARRIER })
+        };
+        if last.drop > 0.0 {
+            self.scars[1].extend(levels(last.end));
+            self.scars.iter_mut().flatten().for_each(|scar| scar.x = before_drop(scar.x, last.drop));
+            let floor = Scar { x: last.drop.ln(), time: last.end, size: AT_KINK };
+            self.scars[1].extend((floor.x > self.domain.ends[0]).then_some(floor));
+        }
+        let periods = &periods[range.clone()];
+        let mesh = Mesh::new(&self.outline(periods), self.degree, self.density);
+
+        let drift: f64 = periods.iter().map(|period| period.carry() * period.length()).sum();
+        self.scars.iter_mut().flatten().for_each(|scar| scar.x -= drift);
+        let first_look = periods.iter().find(|period| period.dates.is_some());
+        self.scars[1]
+            .extend(levels(first_look.map_or(periods[0].start, |period| period.start + period.gap())));
+        let forgotten = self.scars[1].len().saturating_sub(REMEMBERED);
+        self.scars[1].drain(..forgotten);
+        Some(Stage { periods: range, corridor: last.corridor, has_dates: last.dates.is_some(), mesh })
+    }
+}
