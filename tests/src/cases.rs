@@ -5,21 +5,23 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use knockout::{AnyModel, Price, Pricer, Trade};
-use knockout_book::{Cell, Header, Notation, Place, Reader, Table};
+use knockout_book::{
+    BookModel, Cell, CurveRows, Header, Notation, Parameters, Place, Reader, Table, constant_model,
+};
 
 /// A row of a CSV file, by column name. Empty cells are left out.
 pub type Cells = HashMap<String, String>;
 
 /// A trade with what is known about it.
 #[derive(Clone, Debug)]
-pub struct Case {
+pub struct Case<M = AnyModel> {
     /// The trade.
-    pub trade: Trade<AnyModel>,
+    pub trade: Trade<M>,
     /// Its row.
     pub cells: Cells,
 }
 
-impl Case {
+impl<M> Case<M> {
     /// The text in a column, or nothing.
     pub fn text(&self, column: &str) -> &str {
         self.cells.get(column).map_or("", String::as_str)
@@ -62,8 +64,8 @@ pub fn notional<M>(trade: &Trade<M>) -> f64 {
 }
 
 /// Prices a trade alone.
-pub fn price<M: knockout::Model>(pricer: &Pricer, trade: &Trade<M>) -> Result<Price, knockout::Error> {
-    pricer.price(trade.model(), trade.contract(), trade.market())
+pub fn price<M: knockout::TermModel>(pricer: &Pricer, trade: &Trade<M>) -> Result<Price, knockout::Error> {
+    pricer.price_trade(trade)
 }
 
 /// The path of a file in `tests/cases`.
@@ -88,24 +90,65 @@ pub fn rows(path: &Path) -> Result<(Vec<String>, Vec<Cells>)> {
     Ok((names, rows))
 }
 
-/// Reads a case file.
-pub fn load(path: &Path) -> Result<Vec<Case>> {
+/// The cells of a row that `reader` knows.
+pub fn select<'a>(reader: &Reader, cells: &'a Cells) -> knockout_book::Cells<'a> {
+    let names = reader.header.names();
+    reader.header.select(|index| cells.get(&names[index]).map_or(Cell::Empty, |text| Cell::text(text)))
+}
+
+/// A reader for a CSV file, and its rows.
+pub fn open(path: &Path, table: Table) -> Result<(Reader, Vec<Cells>)> {
     let (names, rows) = rows(path)?;
-    let reader = Reader::new(Header::new(names.clone(), Table::Book, &[])?, Notation::default());
+    Ok((Reader::new(Header::new(names, table, &[])?, Notation::default()), rows))
+}
+
+/// The files in a case file's folder that its rows may refer to.
+pub const SIDE_FILES: [&str; 2] = ["params.csv", "curves.csv"];
+
+/// Reads a case file whose models may change by period, with the [`SIDE_FILES`] that stand beside it.
+pub fn load_timed(path: &Path) -> Result<Vec<Case<BookModel>>> {
+    let (mut reader, rows) = open(path, Table::Book)?;
+    let [params, curves] =
+        SIDE_FILES.map(|name| Some(path.with_file_name(name)).filter(|path| path.exists()));
+    if let Some(path) = params {
+        let (side, rows) = open(&path, Table::Parameters)?;
+        let parameters = reader.parameters.insert(Parameters::default());
+        rows.iter()
+            .zip(2..)
+            .for_each(|(row, line)| parameters.add(&side, select(&side, row), Place::Line(line), None));
+    }
+    if let Some(path) = curves {
+        let (side, rows) = open(&path, Table::Curves)?;
+        let mut curves = CurveRows::new(&side)?;
+        rows.iter()
+            .zip(2..)
+            .for_each(|(row, line)| curves.add(&side, select(&side, row), Place::Line(line), None));
+        reader.curves = Some(curves.finish());
+    }
     let case = |(cells, line): (Cells, u64)| {
-        let row = reader.trade(
-            reader
-                .header
-                .select(|index| cells.get(&names[index]).map_or(Cell::Empty, |text| Cell::text(text))),
-        );
+        let row = reader.trade(select(&reader, &cells));
         let trade = row.map_err(|fault| anyhow!(fault.describe(Place::Line(line), &reader.header)))?.trade;
         Ok(Case { trade, cells })
     };
     rows.into_iter().zip(2..).map(case).collect()
 }
 
+/// Reads a case file whose models are constant.
+pub fn load(path: &Path) -> Result<Vec<Case>> {
+    let constant = |Case { trade, cells }: Case<BookModel>| {
+        let model = *constant_model(trade.model()).context("a model changes by period")?;
+        let trade =
+            Trade::new(model, trade.contract().clone(), *trade.market()).with_curves(trade.curves().clone());
+        Ok(Case { trade, cells })
+    };
+    load_timed(path)?.into_iter().map(constant).collect()
+}
+
 /// Prices `cases` as one book, and fails if any row does.
-pub fn price_all(pricer: &Pricer, cases: &[Case]) -> Result<Vec<Price>> {
+pub fn price_all<M: knockout::TermModel + Clone + PartialEq>(
+    pricer: &Pricer,
+    cases: &[Case<M>],
+) -> Result<Vec<Price>> {
     let trades: Vec<_> = cases.iter().map(|case| case.trade.clone()).collect();
     pricer
         .price_book(&trades)

@@ -10,3 +10,8 @@ pub mod timed;
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]
 struct Readme;
+
+/// Runs the Rust example of the page on curves.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/curves.md")]
+struct CurvesPage;

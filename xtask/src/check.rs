@@ -4,14 +4,18 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use knockout::{Price, Pricer, Progress, Simulation};
-use knockout_book::{Cell, Fitting, Header, Notation, Place, Reader, Table};
-use knockout_tests::cases::{self, Case, Cells, price_all};
+use knockout_book::{BookModel, Fitting, Place, Table};
+use knockout_tests::cases::{self, SIDE_FILES, price_all};
+
+type Case = cases::Case<BookModel>;
 
 pub(crate) fn run(path: &Path, monte_carlo: bool) -> Result<()> {
     if path.is_dir() {
         let mut files: Vec<_> =
             path.read_dir()?.map(|entry| entry.map(|entry| entry.path())).collect::<Result<_, _>>()?;
-        files.retain(|file| file.extension().is_some_and(|extension| extension == "csv"));
+        let is_csv = |file: &Path| file.extension().is_some_and(|extension| extension == "csv");
+        let is_book = |file: &Path| is_csv(file) && !SIDE_FILES.iter().any(|side| file.ends_with(side));
+        files.retain(|file| is_book(file) || file.join("book.csv").exists());
         files.sort();
         ensure!(!files.is_empty(), "{} has no CSV files", path.display());
         return files.iter().try_for_each(|file| run(file, monte_carlo));
@@ -20,9 +24,9 @@ pub(crate) fn run(path: &Path, monte_carlo: bool) -> Result<()> {
     let (names, rows) = cases::rows(path)?;
     ensure!(!rows.is_empty(), "there are no rows");
     if names.iter().any(|name| name == "atm") {
-        return smiles(names, &rows);
+        return smiles(path);
     }
-    let (cases, has) = (cases::load(path)?, |column: &str| names.iter().any(|name| name == column));
+    let (cases, has) = (cases::load_timed(path)?, |column: &str| names.iter().any(|name| name == column));
     if monte_carlo {
         return simulated(&cases);
     }
@@ -96,14 +100,12 @@ fn simulated(cases: &[Case]) -> Result<()> {
 }
 
 /// Fits SABR to each FX smile. Its liquid quotes must reprice within 0.02 volatility points, or be warned of.
-fn smiles(names: Vec<String>, rows: &[Cells]) -> Result<()> {
-    let reader = Reader::new(Header::new(names.clone(), Table::Quotes, &[])?, Notation::default());
+fn smiles(path: &Path) -> Result<()> {
+    let (reader, rows) = cases::open(path, Table::Quotes)?;
     let fitting = Fitting::new("sabr", &[], true, Progress::new())?;
     let (mut repriced, mut warned) = (0, 0);
     for (cells, line) in rows.iter().zip(2..) {
-        let cells = reader
-            .header
-            .select(|index| cells.get(&names[index]).map_or(Cell::Empty, |text| Cell::text(text)));
+        let cells = cases::select(&reader, cells);
         let row = fitting.run(vec![reader.quotes(cells, Place::Line(line), None)]).remove(0);
         let Ok(fit) = &row.fit else { anyhow::bail!("line {line}: {}", row.status()) };
         let is_liquid = |quote: &str| quote == "atm" || quote.ends_with("25");

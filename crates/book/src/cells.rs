@@ -1,8 +1,9 @@
 //! The cells of one row, by column.
 
-use std::ops::{Index, IndexMut};
+use std::ops::Index;
 
 use crate::Column;
+use crate::message::{NAME_LENGTH, shortened};
 
 /// One cell, as its source typed it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,37 +55,60 @@ impl std::fmt::Display for Cell<'_> {
         match *self {
             Self::Empty => f.write_str("an empty cell"),
             Self::Number(number) => write!(f, "{number}"),
-            Self::Text(text) => {
-                let shown: String =
-                    text.chars().take(40).map(|c| if c.is_control() { ' ' } else { c }).collect();
-                write!(f, "'{shown}{}'", if text.chars().nth(40).is_some() { "…" } else { "" })
-            }
+            Self::Text(text) => write!(f, "'{}'", shortened(text, NAME_LENGTH)),
         }
     }
 }
 
-/// A cell for each [`Column`].
+const OTHERS: usize = Column::ALL.len() - Column::PLAIN;
+
+/// A cell for each [`Column`]. Those beyond a plain trade's take room and time only if one is filled.
 #[derive(Clone, Debug)]
-pub struct Cells<'a>([Cell<'a>; Column::ALL.len()]);
+pub struct Cells<'a> {
+    plain: [Cell<'a>; Column::PLAIN],
+    others: Option<Box<[Cell<'a>; OTHERS]>>,
+}
+
+impl<'a> Cells<'a> {
+    /// Fills the cell of `column`.
+    #[inline(always)]
+    pub fn set(&mut self, column: Column, cell: Cell<'a>) {
+        match self.plain.get_mut(column as usize) {
+            Some(slot) => *slot = cell,
+            None => self.set_other(column, cell),
+        }
+    }
+
+    #[inline(never)]
+    fn set_other(&mut self, column: Column, cell: Cell<'a>) {
+        if self.others.is_some() || cell != Cell::Empty {
+            let others = self.others.get_or_insert_with(|| Box::new([Cell::Empty; OTHERS]));
+            others[column as usize - Column::PLAIN] = cell;
+        }
+    }
+
+    /// Whether only the columns of a plain trade are filled.
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.others.is_none()
+    }
+}
 
 impl Default for Cells<'_> {
     #[inline]
     fn default() -> Self {
-        Self([Cell::Empty; Column::ALL.len()])
+        Self { plain: [Cell::Empty; Column::PLAIN], others: None }
     }
 }
 
 impl<'a> Index<Column> for Cells<'a> {
     type Output = Cell<'a>;
-    #[inline]
+    #[inline(always)]
     fn index(&self, column: Column) -> &Cell<'a> {
-        &self.0[column as usize]
-    }
-}
-
-impl IndexMut<Column> for Cells<'_> {
-    #[inline]
-    fn index_mut(&mut self, column: Column) -> &mut Self::Output {
-        &mut self.0[column as usize]
+        match (self.plain.get(column as usize), &self.others) {
+            (Some(cell), _) => cell,
+            (None, Some(others)) => &others[column as usize - Column::PLAIN],
+            (None, None) => &Cell::Empty,
+        }
     }
 }

@@ -9,6 +9,10 @@ pub enum Table {
     Quotes,
     /// Fitted models.
     Parameters,
+    /// Curves of rates, and cash dividends.
+    Curves,
+    /// Days that are no business days.
+    Holidays,
 }
 
 /// What a column holds.
@@ -25,6 +29,10 @@ pub(crate) enum Content {
 const B: u8 = 1 << Table::Book as u8;
 const Q: u8 = 1 << Table::Quotes as u8;
 const P: u8 = 1 << Table::Parameters as u8;
+const C: u8 = 1 << Table::Curves as u8;
+const H: u8 = 1 << Table::Holidays as u8;
+/// Marks a column that release 0.1 let pass unread.
+const LATER: u8 = 1 << 7;
 
 macro_rules! columns {
     ($($variant:ident $name:literal $content:ident ($tables:expr) [$($alias:literal)*] $help:literal;)*) => {
@@ -61,27 +69,38 @@ macro_rules! columns {
 
             /// Whether it is read in this kind of table.
             pub fn is_in(self, table: Table) -> bool {
-                [$($tables),*][self as usize] & 1 << table as u8 != 0
+                self.marks() & 1 << table as u8 != 0
+            }
+
+            /// Whether release 0.1 let it pass unread. Files of that time may use its name for something else,
+            /// so what cannot be understood in it earns only a warning.
+            pub(crate) fn is_later(self) -> bool {
+                self.marks() & LATER != 0
+            }
+
+            fn marks(self) -> u8 {
+                [$($tables),*][self as usize]
             }
         }
     };
 }
 
+// The columns of a plain trade come first, up to `Xi`: see `Column::PLAIN`.
 columns! {
     Model "model" Word (B | P) [] "black-scholes, sabr or heston";
-    Payoff "payoff" Word (B) ["call_put" "put_call" "?option_type" "?cp" "?type"] "call, put, digital-call, digital-put, cash (pays 1) or none (only the rebate)";
-    Barrier "barrier" Word (B) ["barrier_type"] "up-out, up-in, down-out, down-in, double-out, double-in or none";
+    Payoff "payoff" Word (B) ["call_put" "put_call" "?option_type" "?cp" "?type"] "call, put, digital-call, digital-put, cash (pays 1), none (only the rebate), one-touch, no-touch, double-one-touch or double-no-touch";
+    Barrier "barrier" Word (B) ["barrier_type"] "up-out, up-in, down-out, down-in, double-out, double-in, up-in-down-out, down-in-up-out or none";
     Spot "spot" Amount (B | Q) ["spot_price" "spot_rate" "underlying_price" "s0" "?s"] "The spot";
     Strike "strike" Amount (B | Q) ["strike_price" "?k"] "The strike";
-    Lower "lower" Amount (B) ["lower_barrier" "barrier_lower" "lower_level"] "The lower barrier";
-    Upper "upper" Amount (B) ["upper_barrier" "barrier_upper" "upper_level"] "The upper barrier";
-    Expiry "expiry" Time (B | Q | P) ["maturity" "expiration" "expiry_date" "maturity_date" "expiration_date" "time_to_expiry" "time_to_maturity" "?t"] "Years, a tenor such as 3M, or a date (with --as-of)";
-    Tenor "tenor" Time (B | Q) [] "Stands in where expiry is empty";
-    Rate "rate" Ratio (B | Q) ["domestic_rate" "rate_dom" "interest_rate" "risk_free_rate" "?rd" "?r"] "The interest rate, continuously compounded; in FX the domestic rate [default: 0]";
-    Dividend "dividend" Ratio (B | Q) ["foreign_rate" "rate_for" "dividend_yield" "dividend_rate" "div_yield" "?div" "?q"] "The dividend yield; in FX the foreign rate [default: 0]";
+    Lower "lower" Amount (B) ["lower_barrier" "barrier_lower" "lower_level"] "The lower barrier, or a list such as 80;85 with level_until";
+    Upper "upper" Amount (B) ["upper_barrier" "barrier_upper" "upper_level"] "The upper barrier, or such a list";
+    Expiry "expiry" Time (B | Q | P | C) ["maturity" "expiration" "expiry_date" "maturity_date" "expiration_date" "time_to_expiry" "time_to_maturity" "?t"] "Years, a tenor such as 3M, or a date (with --as-of)";
+    Tenor "tenor" Time (B | Q | C) [] "Stands in where expiry is empty";
+    Rate "rate" Ratio (B | Q | C) ["domestic_rate" "rate_dom" "interest_rate" "risk_free_rate" "?rd" "?r"] "The interest rate, continuously compounded, or the name of a curve; in FX the domestic rate [default: 0]";
+    Dividend "dividend" Ratio (B | Q) ["foreign_rate" "rate_for" "dividend_yield" "dividend_rate" "div_yield" "?div" "?q"] "The dividend yield, or the name of a curve; in FX the foreign rate [default: 0]";
     Rebate "rebate" Amount (B) ["rebate_amount"] "Paid if a knock-out is touched, or if a knock-in never is [default: 0]";
     RebateAt "rebate_at" Word (B) [] "When a knock-out pays its rebate: hit or expiry [default: hit]";
-    Monitoring "monitoring" Amount (B) ["monitoring_dates"] "The number of equally spaced dates, the last at expiry [default: continuous]";
+    Monitoring "monitoring" Amount (B) ["monitoring_dates"] "continuous, daily, weekly, monthly, expiry, or a number of equally spaced dates, the last at expiry [default: continuous]";
     Quantity "quantity" Amount (B) ["qty"] "Multiplies price, error and Greeks [default: 1]";
     Smile "smile" Word (B | Q | P) [] "The name of a fit: it groups quotes, and picks a row of --params";
     Vol "vol" Ratio (B | Q | P) ["sigma" "volatility" "?implied_vol"] "Today's volatility (black-scholes, sabr), or a quoted one";
@@ -93,6 +112,27 @@ columns! {
     V0 "v0" Ratio (B | P) [] "Today's variance (heston)";
     Kappa "kappa" Ratio (B | P) [] "The speed of mean reversion (heston)";
     Xi "xi" Ratio (B | P) [] "The volatility of variance (heston)";
+    Alpha "alpha" Ratio (B | P | LATER) [] "The usual α, on the forward, in place of vol (sabr)";
+    Forward "forward" Amount (B | Q | LATER) ["forward_price"] "The forward to expiry, in place of dividend";
+    Touched "touched" Word (B | LATER) ["barrier_hit" "barrier_touched"] "true if the barrier was touched before today; in or out where there are both kinds [default: false]";
+    Payout "payout" Word (B | LATER) [] "domestic, or foreign if a digital, touch or rebate pays units of the underlying [default: domestic]";
+    PayoutCurrency "payout_currency" Word (B | LATER) ["payout_ccy"] "The same as one of the currencies of pair";
+    Pair "pair" Word (B | LATER) ["?currency_pair" "?ccy_pair"] "The currency pair, foreign first, such as EURUSD";
+    RebateLower "rebate_lower" Amount (B | LATER) ["lower_rebate"] "The rebate at the lower barrier [default: rebate]";
+    RebateUpper "rebate_upper" Amount (B | LATER) ["upper_rebate"] "The rebate at the upper barrier [default: rebate]";
+    BarrierStyle "barrier_style" Word (B | LATER) [] "American for continuous monitoring, or European for monitoring at expiry";
+    BarrierStart "barrier_start" Time (B | LATER) ["barrier_start_date" "window_start"] "When the barrier comes to life [default: today]";
+    BarrierEnd "barrier_end" Time (B | LATER) ["barrier_end_date" "window_end"] "When the barrier ends [default: expiry]";
+    LevelUntil "level_until" Time (B | LATER) [] "The last time of each level but the final one, as a list";
+    Fixings "fixings" Time (B | LATER) ["fixing_dates"] "The times at which alone the barrier is looked at, as a list such as 3M;6M";
+    Until "until" Time (P | LATER) [] "The time up to which the row holds";
+    Status "status" Word (P | LATER) [] "The warnings of the fit";
+    Misses "misses" Word (P | LATER) [] "The quotes that were fitted";
+    FittedSpot "fitted_spot" Amount (P | LATER) ["?spot"] "The spot of the quotes";
+    Curve "curve" Word (C) ["curve_name" "curve_id" "?name"] "The name of the curve";
+    Df "df" Amount (C) ["discount_factor" "?discount"] "The discount factor, in place of rate";
+    Cash "cash" Amount (C) ["cash_dividend" "?amount"] "A dividend, by which the spot drops";
+    Date "date" Time (H) ["holiday_date" "?holiday" "?holidays"] "A day that is no business day";
     Atm "atm" Ratio (Q) ["atm_vol"] "The at-the-money volatility";
     Rr25 "rr25" Ratio (Q) ["25rr" "25d_rr"] "The 25-delta risk reversal: call less put";
     Bf25 "bf25" Ratio (Q) ["25bf" "25d_bf"] "The 25-delta butterfly";
@@ -105,7 +145,42 @@ columns! {
     DfFor "df_for" Amount (Q) [] "The foreign discount factor, in place of dividend";
 }
 
+/// A set of columns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ColumnSet([bool; Column::ALL.len()]);
+
+impl ColumnSet {
+    pub(crate) const EMPTY: Self = Self([false; Column::ALL.len()]);
+
+    #[inline(always)]
+    pub(crate) fn contains(&self, column: Column) -> bool {
+        self.0[column as usize]
+    }
+
+    pub(crate) fn insert(&mut self, column: Column) {
+        self.0[column as usize] = true;
+    }
+}
+
 impl Column {
+    /// How many columns a plain trade can use. Reading one never looks at the others.
+    pub(crate) const PLAIN: usize = Self::Xi as usize + 1;
+
+    /// Vague names that a column has in one kind of table only.
+    pub(crate) fn local_aliases(self, table: Table) -> &'static [&'static str] {
+        match (table, self) {
+            (Table::Curves, Self::Tenor) => &["?date", "?ex_date", "?time", "?pillar"],
+            (Table::Curves, Self::Rate) => &["?zero_rate", "?zero", "?yield"],
+            _ => &[],
+        }
+    }
+
+    /// Whether its name is used for something else so often, or matters so little, that a near miss of it
+    /// means nothing.
+    pub(crate) fn is_incidental(self) -> bool {
+        matches!(self, Self::Tenor | Self::Pair | Self::Status | Self::Misses | Self::FittedSpot | Self::Date)
+    }
+
     /// The columns that are read in `table`.
     pub fn of(table: Table) -> impl Iterator<Item = Self> {
         Self::ALL.iter().copied().filter(move |column| column.is_in(table))
@@ -130,7 +205,7 @@ impl Column {
             Dividend => &["rf", "div", "divs", "yield", "foreign", "carry", "repo", "forward", "fwd"],
             Barrier => &["knock", "knockout", "knockin", "ko", "ki", "level", "trigger"],
             Monitoring => &["observation", "observations", "fixings"],
-            Rebate | RebateAt | Quantity | Lambda | Beta | Rr10 | Bf10 | Smile => &[],
+            Rebate | RebateAt | Quantity | Lambda | Beta | Until | Rr10 | Bf10 | Smile => &[],
             _ => return None,
         })
     }

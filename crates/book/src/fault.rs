@@ -1,8 +1,10 @@
 //! What is wrong with a row, and where.
 
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::Column;
+use crate::message::{MESSAGE_LENGTH, NAME_LENGTH, shortened};
 
 /// Where a row came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +36,11 @@ impl Fault {
         Self { column: Some(column), cause: cause.into() }
     }
 
+    /// Turns an error of the library into a fault of `column`.
+    pub(crate) fn of(column: Column) -> impl Fn(knockout::Error) -> Self {
+        move |error| Self::new(column, error.to_string())
+    }
+
     /// The fault with its place, and with the column under the name that `header` gives it.
     pub fn describe(&self, place: Place, header: &crate::Header) -> String {
         let place = match place {
@@ -41,12 +48,26 @@ impl Fault {
             Place::Row(row) => Some(format!("row {row}")),
             Place::Only => None,
         };
-        let column = self.column.map(|column| format!("column {}", header.spelling(column)));
+        let column =
+            self.column.map(|column| format!("column {}", shortened(header.spelling(column), NAME_LENGTH)));
+        let cause = shortened(&self.cause, MESSAGE_LENGTH);
         match place.into_iter().chain(column).collect::<Vec<_>>().join(", ") {
-            at if at.is_empty() => self.cause.clone(),
-            at => format!("{at}: {}", self.cause),
+            at if at.is_empty() => cause,
+            at => format!("{at}: {cause}"),
         }
     }
+}
+
+/// The result of `work`, or a fault if it panics. Rows share nothing that they change, so the others can go on.
+pub fn contained<T>(work: impl FnOnce() -> T) -> Result<T, Fault> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Fault::of_row(format!(
+            "knockout failed here through a fault of its own: {}",
+            text.unwrap_or("unknown")
+        ))
+    })
 }
 
 impl From<knockout::Error> for Fault {

@@ -1,97 +1,35 @@
 //! Typed access to one row's cells, with the checks that guard against a misreading.
 
-use knockout::Market;
-
 use crate::column::Content;
 use crate::words::{self, Words};
-use crate::{Cell, Cells, Column, Fault, Header, Notation, Parameters};
+use crate::{Cell, Cells, Column, Fault, Notation, Reader, list};
 
-/// All that is needed to read the rows of one table.
-#[derive(Clone, Debug)]
-pub struct Reader {
-    /// The table's header.
-    pub header: Header,
-    /// Its notation. Let it [`observe`](Notation::observe) cells before they are read.
-    pub notation: Notation,
-    /// The fitted models that `smile` refers to.
-    pub parameters: Option<Parameters>,
-    /// Values for columns that the table lacks.
-    defaults: Vec<(Column, Supplied)>,
-    /// Doubts about the header and those values, which hold for every row.
-    doubts: Vec<Fault>,
+/// Bare numbers that are more likely percentages without their sign.
+struct Limits {
+    /// Those outside this range are doubted.
+    usual: (f64, f64),
+    /// Those of this size or more are refused.
+    absurd: f64,
 }
 
-/// A default, already read, so that it does not depend on the table's notation.
-#[derive(Clone, Debug)]
-enum Supplied {
-    Number(f64),
-    Word(String),
-}
-
-impl Reader {
-    /// A reader without defaults and parameters.
-    pub fn new(header: Header, notation: Notation) -> Self {
-        let doubts = header.doubts().iter().map(Fault::of_row).collect();
-        Self { header, notation, parameters: None, defaults: Vec::new(), doubts }
-    }
-
-    /// Adds a doubt that holds for every row.
-    pub fn doubt(&mut self, doubt: Fault) {
-        self.doubts.push(doubt);
-    }
-
-    /// Gives every row `cell` in `column`, which the table lacks. It is read in the notation `given`.
-    pub fn supply(&mut self, column: Column, cell: Cell<'_>, given: Notation) -> Result<(), Fault> {
-        let (mut cells, reader) = (Cells::default(), Self::new(self.header.clone(), given));
-        cells[column] = cell;
-        let mut fields = Fields::new(&reader, &mut cells);
-        let value = match column.content() {
-            Content::Word => fields.label(column).map(Supplied::Word),
-            Content::Time => fields.expiry()?.map(Supplied::Number),
-            _ if column == Column::Monitoring => {
-                fields.monitoring()?.map(|dates| Supplied::Number(dates.into()))
-            }
-            Content::Amount | Content::Ratio => fields.number(column)?.map(Supplied::Number),
-        };
-        self.defaults.extend(value.map(|value| (column, value)));
-        self.doubts.extend(fields.doubts.into_iter().filter(|doubt| doubt.column.is_some()));
-        Ok(())
-    }
-
-    /// Refuses a book that lacks a column which every row needs.
-    pub fn check_book(&self) -> Result<(), Fault> {
-        let has = |column: Column| {
-            self.header.has(column) || self.defaults.iter().any(|default| default.0 == column)
-        };
-        let needs = [
-            (Column::Model, has(Column::Smile) || self.parameters.is_some()),
-            (Column::Payoff, false),
-            (Column::Spot, false),
-            (Column::Expiry, has(Column::Tenor)),
-        ];
-        let lacking: Vec<&str> = needs
-            .into_iter()
-            .filter(|&(column, excused)| !excused && !has(column))
-            .map(|need| need.0.name())
-            .collect();
-        match lacking.first() {
-            None => Ok(()),
-            Some(first) => Err(Fault::of_row(format!(
-                "missing for every row: {}; give each as a column or as an option, such as --{first}",
-                lacking.join(", ")
-            ))),
-        }
-    }
-}
-
-/// The sizes from which a number is doubted, and refused, as a percentage without its sign.
 #[inline(always)]
-fn limits(column: Column) -> (f64, f64) {
-    match column {
-        Column::Vol | Column::Atm => (2.0, 5.0),
-        Column::V0 | Column::Theta => (2.0, 20.0),
-        Column::Rate | Column::Dividend => (0.6, 1.0),
-        _ => (f64::INFINITY, f64::INFINITY),
+const fn limits(column: Column) -> Limits {
+    let (usual, absurd) = match column {
+        Column::Vol | Column::Atm => ((-2.0, 2.0), 5.0),
+        Column::V0 | Column::Theta => ((-2.0, 2.0), 20.0),
+        // Some currencies have paid over 40%, and none far below 0.
+        Column::Rate | Column::Dividend => ((-0.2, 0.5_f64.next_down()), 1.0),
+        // Smiles of a few days reach this, and 10 would be the smallest usual percentage.
+        Column::Nu | Column::Xi => ((f64::MIN, 10.0_f64.next_down()), f64::INFINITY),
+        _ => ((f64::MIN, f64::MAX), f64::INFINITY),
+    };
+    Limits { usual, absurd }
+}
+
+impl Limits {
+    #[inline(always)]
+    fn admit(&self, number: f64) -> bool {
+        self.usual.0 <= number && number <= self.usual.1
     }
 }
 
@@ -106,13 +44,53 @@ pub(crate) struct Fields<'a> {
 impl<'a> Fields<'a> {
     #[inline]
     pub(crate) fn new<'b: 'a>(reader: &'b Reader, cells: &'a mut Cells<'b>) -> Self {
-        for (column, value) in &reader.defaults {
-            cells[*column] = match value {
-                Supplied::Number(number) => Cell::Number(*number),
-                Supplied::Word(word) => Cell::Text(word),
-            };
-        }
-        Self { reader, cells, doubts: reader.doubts.clone() }
+        reader.complete(cells);
+        let doubts = if reader.doubts.is_empty() { Vec::new() } else { reader.doubts.clone() };
+        Self { reader, cells, doubts }
+    }
+
+    /// Whether only the columns of a plain trade are filled.
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.cells.is_plain()
+    }
+
+    #[inline]
+    pub(crate) fn cell(&self, column: Column) -> Cell<'a> {
+        self.cells[column]
+    }
+
+    /// The cell of a column that may be left out, unless it is blank or NaN.
+    #[inline]
+    pub(crate) fn given(&self, column: Column) -> Option<Cell<'a>> {
+        Some(self.cells[column]).filter(|&cell| match cell {
+            Cell::Empty => false,
+            Cell::Number(number) => !number.is_nan(),
+            Cell::Text(text) => !cell.is_blank() && !text.eq_ignore_ascii_case("nan"),
+        })
+    }
+
+    pub(crate) fn doubt(&mut self, column: Column, cause: impl std::fmt::Display) {
+        self.doubts.push(Fault::new(column, format!("{} {cause}", self.cells[column])));
+    }
+
+    /// Reads a [later column](Column::is_later), whose cell is ignored with a doubt if it cannot be understood.
+    #[inline]
+    pub(crate) fn leniently<T>(
+        &mut self,
+        column: Column,
+        read: impl FnOnce(&mut Self, Column) -> Result<Option<T>, Fault>,
+    ) -> Option<T> {
+        self.given(column)?;
+        read(self, column).unwrap_or_else(|fault| {
+            self.ignore(fault);
+            None
+        })
+    }
+
+    /// Goes on without the cell that has `fault`, and says so.
+    pub(crate) fn ignore(&mut self, fault: Fault) {
+        self.doubts.push(Fault { cause: format!("the cell was ignored: {}", fault.cause), ..fault });
     }
 
     #[inline]
@@ -179,29 +157,58 @@ impl<'a> Fields<'a> {
         })
     }
 
-    /// Most cells are empty, or hold a plain number that is too small to doubt. Those need no more care.
+    /// The number in a cell, if it is written as a program would.
     #[inline(always)]
-    pub(crate) fn number(&mut self, column: Column) -> Result<Option<f64>, Fault> {
-        let plain = match self.cells[column] {
-            Cell::Empty => return Ok(None),
+    pub(crate) fn plain_number(&self, column: Column) -> Option<f64> {
+        match self.cells[column] {
+            Cell::Empty => None,
             Cell::Number(number) => Some(number),
             Cell::Text(text) => self.reader.notation.decimal(text),
-        };
-        match plain
-            .filter(|number| number.abs() <= limits(column).0 && !self.reader.header.is_in_percent(column))
-        {
-            Some(number) => Ok(Some(number)),
-            None => self.careful_number(column),
         }
     }
 
-    fn careful_number(&mut self, column: Column) -> Result<Option<f64>, Fault> {
-        let cell = self.cells[column];
+    /// Most cells are empty, or hold a plain number that is too small to doubt. Those need no more care.
+    #[inline(always)]
+    pub(crate) fn number(&mut self, column: Column) -> Result<Option<f64>, Fault> {
+        if matches!(self.cells[column], Cell::Empty) {
+            return Ok(None);
+        }
+        match self.plain_number(column) {
+            Some(number) if limits(column).admit(number) && !self.reader.header.is_in_percent(column) => {
+                Ok(Some(number))
+            }
+            _ => self.careful_number(column, self.cells[column], self.reader.notation_of(column)),
+        }
+    }
+
+    /// The notation of the items of a list.
+    pub(crate) fn list_notation(&self, column: Column) -> Notation {
+        let notation = *self.reader.notation_of(column);
+        if list::is_array(self.cells[column]) { notation.with_point() } else { notation }
+    }
+
+    /// The list of numbers in a cell.
+    pub(crate) fn numbers(&mut self, column: Column) -> Result<Vec<f64>, Fault> {
+        let notation = self.list_notation(column);
+        let items = list::items(column, self.cells[column])?;
+        items
+            .into_iter()
+            .filter_map(|item| self.careful_number(column, item, &notation).transpose())
+            .collect()
+    }
+
+    #[inline(never)]
+    fn careful_number(
+        &mut self,
+        column: Column,
+        cell: Cell<'_>,
+        notation: &Notation,
+    ) -> Result<Option<f64>, Fault> {
         let refuse = |cause: &str| Fault::new(column, format!("{cell} {cause}"));
         let (number, is_percentage) = match cell {
             Cell::Number(number) => (number, false),
             Cell::Text(text) if !cell.is_blank() => {
-                let number = self.reader.notation.number(text).map_err(|cause| Fault::new(column, cause))?;
+                let number = notation.number(text).map_err(|cause| Fault::new(column, cause))?;
                 number.ok_or_else(|| match text.trim_start_matches('\'').starts_with('=') {
                     true => refuse("is a formula without a value; calculate and save the workbook first"),
                     false => refuse("is not a finite number"),
@@ -221,16 +228,13 @@ impl<'a> Fields<'a> {
                 "has no % sign while the header has one; put it in the cell, or take it out of the header",
             ));
         }
-        let (doubtful, absurd) = limits(column);
-        if number.abs() > doubtful
-            && number.is_finite()
-            && self.reader.defaults.iter().all(|default| default.0 != column)
-        {
+        let limits = limits(column);
+        if !limits.admit(number) && number.is_finite() && !self.reader.supplies(column) {
             let fault = refuse(&format!(
                 "would be {}%; write {number}% if that was meant, or else {0}%",
                 100.0 * number
             ));
-            if number.abs() >= absurd {
+            if number.abs() >= limits.absurd {
                 return Err(fault);
             }
             self.doubts.push(fault);
@@ -241,57 +245,11 @@ impl<'a> Fields<'a> {
     /// A number without which `user` cannot do.
     #[inline(always)]
     pub(crate) fn required(&mut self, column: Column, user: &str) -> Result<f64, Fault> {
-        self.number(column)?
-            .ok_or_else(|| Fault::new(column, format!("{} is missing, and {user} needs it", column.name())))
+        self.number(column)?.ok_or_else(|| missing(column, user))
     }
+}
 
-    #[inline]
-    pub(crate) fn expiry(&self) -> Result<Option<f64>, Fault> {
-        let column = [Column::Expiry, Column::Tenor].into_iter().find(|&column| self.has(column));
-        column
-            .map(|column| {
-                self.reader.notation.years(self.cells[column]).map_err(|cause| Fault::new(column, cause))
-            })
-            .transpose()
-    }
-
-    pub(crate) fn required_expiry(&self) -> Result<f64, Fault> {
-        self.expiry()?.ok_or_else(|| Fault::new(Column::Expiry, "expiry is missing"))
-    }
-
-    #[inline]
-    pub(crate) fn monitoring(&mut self) -> Result<Option<u32>, Fault> {
-        let cell = self.cells[Column::Monitoring];
-        if matches!(cell, Cell::Text(text) if text.eq_ignore_ascii_case("continuous")) {
-            return Ok(None);
-        }
-        let most = knockout::Barrier::MAX_MONITORING_DATES;
-        let whole = |dates: f64| {
-            (dates.fract() == 0.0 && (1.0..=f64::from(most)).contains(&dates)).then_some(dates as u32)
-        };
-        let refusal = || {
-            Fault::new(
-                Column::Monitoring,
-                format!(
-                    "{cell} is not a whole number of dates from 1 to {most}; leave it empty for continuous monitoring"
-                ),
-            )
-        };
-        self.number(Column::Monitoring)
-            .map_err(|_| refusal())?
-            .map(|dates| whole(dates).ok_or_else(refusal))
-            .transpose()
-    }
-
-    /// The spot and the rates, which are `otherwise` where the row has none.
-    #[inline]
-    pub(crate) fn market(&mut self, otherwise: [Option<f64>; 2]) -> Result<Market, Fault> {
-        let market = Market::new(self.required(Column::Spot, "every row")?)?;
-        let (rate, dividend) =
-            (self.number(Column::Rate)?.or(otherwise[0]), self.number(Column::Dividend)?.or(otherwise[1]));
-        if rate.is_none() && self.is_own(Column::Rate) {
-            self.doubts.push(Fault::new(Column::Rate, "the cell is empty, and was taken as 0"));
-        }
-        Ok(market.with_rate(rate.unwrap_or(0.0))?.with_dividend(dividend.unwrap_or(0.0))?)
-    }
+/// The fault of an empty cell without which `user` cannot do.
+pub(crate) fn missing(column: Column, user: &str) -> Fault {
+    Fault::new(column, format!("{} is missing, and {user} needs it", column.name()))
 }

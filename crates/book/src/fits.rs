@@ -1,16 +1,18 @@
 //! Groups rows of quotes into fits, and lays the fits out as rows.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use knockout::Progress;
 use knockout::calibration::{Calibrator, Fit, Miss, Smile};
+use knockout_models::Parametric;
 use rayon::prelude::*;
 
+use crate::message::joined;
 use crate::parameters::AT;
 use crate::quotes::Quoted;
 use crate::results::status;
 use crate::words::{self, MODELS, ModelKind};
-use crate::{Column, Fault, QuoteRow, Value, model};
+use crate::{Column, Fault, QuoteRow, Value, contained};
 
 /// The columns of the table with one row for each quote.
 pub const MISS_COLUMNS: [&str; 7] = ["smile", "expiry", "quote", "strike", "quoted", "fitted", "miss"];
@@ -86,9 +88,10 @@ impl Fitting {
     fn fit(&self, rows: Vec<QuoteRow>) -> FitRow {
         let (mut name, mut smiles, mut left_out, mut doubts) =
             (String::new(), Vec::<Smile>::new(), Vec::new(), Vec::new());
+        let mut seen = HashSet::new();
         for row in rows {
             name = row.smile;
-            doubts.extend(row.doubts.into_iter().filter(|doubt| !doubts.contains(doubt)).collect::<Vec<_>>());
+            doubts.extend(row.doubts.into_iter().filter(|doubt| seen.insert(doubt.clone())));
             let added =
                 row.quoted.and_then(|quoted| add(&mut smiles, quoted).map_err(|error| error.to_string()));
             left_out.extend(added.err());
@@ -96,7 +99,7 @@ impl Fitting {
         if let Some(smile) = smiles.first().filter(|_| self.per_expiry) {
             name = format!("{name}{AT}{}", (1e4 * smile.expiry()).round() / 1e4);
         }
-        let fit = self.calibrator.fit(&smiles).map_err(|error| error.to_string());
+        let fit = contained(|| Ok(self.calibrator.fit(&smiles)?)).flatten().map_err(|fault| fault.cause);
         FitRow { name, smiles, fit, left_out, doubts }
     }
 
@@ -104,14 +107,22 @@ impl Fitting {
     pub fn columns(&self) -> Vec<&'static str> {
         let named = [Column::Smile, Column::Model].into_iter().chain(self.kind.columns().iter().copied());
         let named = named.chain(self.per_expiry.then_some(Column::Expiry));
-        named.map(Column::name).chain(["rms_error", "worst_error", "status", "misses"]).collect()
+        named
+            .map(Column::name)
+            .chain(["rms_error", "worst_error", "status", "misses", Column::FittedSpot.name()])
+            .collect()
+    }
+
+    /// The first of those columns, which a person would read. All misses on one line are no way to do so.
+    pub fn summary_columns(&self) -> Vec<&'static str> {
+        self.columns().into_iter().take_while(|&name| name != Column::Misses.name()).collect()
     }
 
     /// A fit's cells in those columns.
     pub fn cells(&self, row: &FitRow) -> Vec<Value> {
         let (fit, number) =
             (row.fit.as_ref().ok(), |number: Option<f64>| number.map_or(Value::Empty, Value::Number));
-        let values = fit.and_then(|fit| model::values(fit.model())).map(|(_, values)| values);
+        let values = fit.map(|fit| fit.model().values());
         let mut cells = vec![row.name.clone().into(), words::spelling(MODELS, self.kind).into()];
         cells.extend(
             (0..self.kind.columns().len()).map(|index| number(values.as_ref().map(|values| values[index]))),
@@ -134,6 +145,7 @@ impl Fitting {
                 fit.misses().iter().map(label).collect::<Vec<_>>().join(" ").into()
             }),
         );
+        cells.push(number(row.smiles.first().map(|smile| smile.market().spot())));
         cells
     }
 }
@@ -142,12 +154,11 @@ impl Fitting {
 fn add(smiles: &mut Vec<Smile>, quoted: Quoted) -> Result<(), knockout::Error> {
     match quoted {
         Quoted::Fx(smile) => smiles.push(smile),
-        Quoted::Strike { market, expiry, strike, vol } => {
-            match smiles.iter_mut().rfind(|smile| (*smile.market(), smile.expiry()) == (market, expiry)) {
-                Some(smile) => {
-                    *smile = std::mem::replace(smile, Smile::new(market, expiry)?).with_quote(strike, vol)?
-                }
-                None => smiles.push(Smile::new(market, expiry)?.with_quote(strike, vol)?),
+        Quoted::Strike { empty, strike, vol } => {
+            let setting = (*empty.market(), empty.expiry());
+            match smiles.iter_mut().rfind(|smile| (*smile.market(), smile.expiry()) == setting) {
+                Some(smile) => *smile = std::mem::replace(smile, empty).with_quote(strike, vol)?,
+                None => smiles.push(empty.with_quote(strike, vol)?),
             }
         }
     }
@@ -164,16 +175,13 @@ impl FitRow {
     pub fn status(&self) -> String {
         let left_out = self.left_out.iter().map(|cause| format!("left out {cause}"));
         match &self.fit {
-            Ok(fit) => status(
-                left_out
-                    .chain(self.doubts.iter().cloned())
-                    .chain(fit.warnings().iter().map(ToString::to_string)),
-            ),
-            Err(_) if self.smiles.is_empty() => format!("error: {}", self.left_out.join("; ")),
-            Err(cause) => format!(
-                "error: {}",
-                [cause.clone()].into_iter().chain(left_out).collect::<Vec<_>>().join("; ")
-            ),
+            Ok(fit) => {
+                let of_rows = joined(left_out.chain(self.doubts.iter().cloned()));
+                let of_fit = joined(fit.warnings().iter().map(ToString::to_string));
+                status([of_rows, of_fit].into_iter().filter(|warnings| !warnings.is_empty()))
+            }
+            Err(_) if self.smiles.is_empty() => format!("error: {}", joined(self.left_out.iter().cloned())),
+            Err(cause) => format!("error: {}", joined([cause.clone()].into_iter().chain(left_out))),
         }
     }
 

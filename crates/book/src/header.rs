@@ -2,14 +2,19 @@
 
 use std::collections::HashSet;
 
+use crate::column::ColumnSet;
+use crate::notice;
 use crate::results::{GREEK_COLUMNS, RESULT_COLUMNS};
 use crate::{Cell, Cells, Column, Fault, Table};
 
 /// Ordinary words that are one slip away from a column's name, but no slip.
-const INNOCENT: [&str; 14] = [
+const INNOCENT: [&str; 17] = [
     "date", "data", "rank", "gate", "rating", "ratio", "meta", "zeta", "eta", "power", "lot", "slot", "sort",
-    "file",
+    "file", "layout", "case", "hash",
 ];
+
+/// The most doubts about a header. Every row repeats them.
+const MAX_DOUBTS: usize = 4;
 
 /// The header of a table.
 #[derive(Clone, Debug)]
@@ -18,13 +23,14 @@ pub struct Header {
     /// Each known column with its position.
     known: Vec<(Column, usize)>,
     /// The columns whose name has a percent sign.
-    in_percent: Vec<Column>,
+    in_percent: ColumnSet,
     /// Names that may have been meant as a known column.
     doubts: Vec<String>,
+    notice: Option<String>,
 }
 
 /// A name without case, blanks and punctuation.
-fn plain(name: &str) -> String {
+pub(crate) fn plain(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
@@ -35,7 +41,7 @@ fn recognise(name: &str, table: Table) -> Option<(Column, bool)> {
     Column::of(table).find_map(|column| {
         let spelling = [column.name()]
             .into_iter()
-            .chain(column.aliases().iter().copied())
+            .chain(column.aliases().iter().chain(column.local_aliases(table)).copied())
             .find(|spelling| is_name(spelling))?;
         Some((column, spelling.starts_with('?')))
     })
@@ -59,66 +65,64 @@ impl Header {
         let foreign = |name: &str| (has_rd && plain(name) == "rf").then_some((Column::Dividend, true));
         let matches: Vec<_> =
             names.iter().map(|name| recognise(name, table).or_else(|| foreign(name))).collect();
-        let mut header = Self { names, known: Vec::new(), in_percent: Vec::new(), doubts: Vec::new() };
+        let mut header =
+            Self { names, known: Vec::new(), in_percent: ColumnSet::EMPTY, doubts: Vec::new(), notice: None };
+        header.place(&matches)?;
+
+        let absent: Vec<Column> =
+            Column::of(table).filter(|&column| !header.has(column) && !column.is_incidental()).collect();
+        let mut unread = Vec::new();
+        for (index, name) in header.names.iter().enumerate() {
+            if matches[index].is_none() && name.len() < 64 {
+                match doubt_name(name, index, &absent, supplied)? {
+                    Some(doubt) => header.doubts.push(doubt),
+                    None => unread.push(name.as_str()),
+                }
+            }
+        }
+        header.notice = notice::of_unread(&unread, table);
+        header.doubts.truncate(MAX_DOUBTS);
+        Ok(header)
+    }
+
+    /// Gives each column its position, from what each name spells and whether it does so only vaguely.
+    fn place(&mut self, matches: &[Option<(Column, bool)>]) -> Result<(), Fault> {
         for vague in [false, true] {
             for (index, column) in matches
                 .iter()
                 .enumerate()
                 .filter_map(|(index, found)| Some((index, found.filter(|f| f.1 == vague)?.0)))
             {
-                match header.position(column) {
+                match self.position(column) {
                     Some(earlier) if !vague || matches[earlier].is_some_and(|found| found.1) => {
                         let [first, second] = [earlier, index]
-                            .map(|at| format!("{} ({})", at + 1, Cell::text(&header.names[at])));
-                        return Err(Fault::of_row(format!(
-                            "duplicate column: columns {first} and {second} both give {}; remove or rename one",
-                            column.name()
-                        )));
+                            .map(|at| format!("{} ({})", at + 1, Cell::text(&self.names[at])));
+                        let both = format!("columns {first} and {second} both give {}", column.name());
+                        if !column.is_later() {
+                            return Err(Fault::of_row(format!(
+                                "duplicate column: {both}; remove or rename one"
+                            )));
+                        }
+                        if !column.is_incidental() {
+                            self.doubts.push(format!("{both}, and only the first was read"));
+                        }
                     }
                     Some(_) => {}
-                    None => header.known.push((column, index)),
+                    None => {
+                        self.known.push((column, index));
+                        if self.names[index].contains('%') {
+                            self.in_percent.insert(column);
+                        }
+                    }
                 }
             }
         }
-        header.in_percent = header
-            .known
-            .iter()
-            .filter(|(_, index)| header.names[*index].contains('%'))
-            .map(|known| known.0)
-            .collect();
+        Ok(())
+    }
 
-        let absent: Vec<Column> =
-            Column::of(table).filter(|&column| !header.has(column) && column != Column::Tenor).collect();
-        for (index, name) in header
-            .names
-            .iter()
-            .enumerate()
-            .filter(|(index, name)| matches[*index].is_none() && name.len() < 64)
-        {
-            let unknown = format!("column {} ({}) is not known", index + 1, Cell::text(name));
-            if let Some(&column) = absent.iter().find(|&&column| is_slip(name, column)) {
-                return Err(Fault::of_row(format!(
-                    "{unknown}: is it {}? Correct it, or rename it so that it passes through",
-                    column.name()
-                )));
-            }
-            // Longer names, such as rebate_usd, may well mean something else, so they only earn a warning.
-            let words: Vec<String> = name.split(|c: char| !c.is_alphanumeric()).map(plain).collect();
-            let is_reference = matches!(words[0].as_str(), "ref" | "input");
-            let overlooked = |column: &&Column| {
-                let suggests = |hints: &[&str]| {
-                    words
-                        .iter()
-                        .chain([&plain(name)])
-                        .any(|word| word == column.name() || hints.contains(&word.as_str()))
-                };
-                !supplied.contains(column) && column.hints().is_some_and(suggests)
-            };
-            if let Some(&column) = absent.iter().find(overlooked).filter(|_| !is_reference) {
-                header.doubts.push(format!("{unknown} and was ignored, while {} is absent", column.name()));
-            }
-        }
-        Ok(header)
+    /// What to tell the user, once, of unread columns that sound like terms of a trade. It alters no status.
+    pub fn notice(&self) -> Option<&str> {
+        self.notice.as_deref()
     }
 
     /// The names as they were given.
@@ -147,7 +151,7 @@ impl Header {
 
     #[inline]
     pub(crate) fn is_in_percent(&self, column: Column) -> bool {
-        self.in_percent.contains(&column)
+        self.in_percent.contains(column)
     }
 
     pub(crate) fn doubts(&self) -> &[String] {
@@ -159,7 +163,7 @@ impl Header {
     pub fn select<'a>(&self, mut cell: impl FnMut(usize) -> Cell<'a>) -> Cells<'a> {
         let mut cells = Cells::default();
         for &(column, index) in &self.known {
-            cells[column] = cell(index);
+            cells.set(column, cell(index));
         }
         cells
     }
@@ -196,6 +200,37 @@ impl Header {
     }
 }
 
+/// The doubt about an unknown name at `index`, if it may have been meant as one of the `absent` columns.
+fn doubt_name(
+    name: &str,
+    index: usize,
+    absent: &[Column],
+    supplied: &[Column],
+) -> Result<Option<String>, Fault> {
+    let unknown = format!("column {} ({}) is not known", index + 1, Cell::text(name));
+    match absent.iter().find(|&&column| is_slip(name, column)) {
+        Some(column) if column.is_later() => {
+            return Ok(Some(format!("{unknown} and was ignored: is it {}?", column.name())));
+        }
+        Some(column) => {
+            return Err(Fault::of_row(format!(
+                "{unknown}: is it {}? Correct it, or rename it so that it passes through",
+                column.name()
+            )));
+        }
+        None => {}
+    }
+    // Longer names, such as rebate_usd, may well mean something else, so they only earn a warning.
+    let words = notice::words(name);
+    let overlooked = |column: &&Column| {
+        let suggests =
+            |hints: &[&str]| words.iter().any(|word| word == column.name() || hints.contains(&word.as_str()));
+        !supplied.contains(column) && column.hints().is_some_and(suggests)
+    };
+    let column = absent.iter().find(overlooked);
+    Ok(column.map(|column| format!("{unknown} and was ignored, while {} is absent", column.name())))
+}
+
 /// Whether `name` is a slip of the finger away from one of the column's names.
 fn is_slip(name: &str, column: Column) -> bool {
     let name = plain(name);
@@ -213,6 +248,8 @@ fn is_slip(name: &str, column: Column) -> bool {
         let allowed = match spelling.len() {
             0..=3 => return false,
             4..=7 => 1,
+            // Two slips would make barrier_end of barrier_id.
+            8..=10 if column.is_later() => 1,
             _ => 2,
         };
         // Names with digits, such as rr10 and rr15, differ on purpose.

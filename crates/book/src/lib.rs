@@ -1,37 +1,57 @@
 //! Column names, the reading of rows, and result columns: once, for the command line and for Python.
-//! Nothing here knows a file format or any mathematics. `docs/books.md` describes what is accepted.
+//! Nothing here knows a file format or how to price. `docs/books.md` and `docs/curves.md` describe what is
+//! accepted.
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
+mod alpha;
+mod barrier;
+mod calendar;
 mod cells;
 mod column;
+mod contract;
+mod coverage;
+mod curves;
 mod date;
 mod fault;
 mod fields;
 mod fits;
 mod header;
+mod list;
+mod market;
+mod message;
 mod model;
 mod notation;
+mod notice;
 mod number;
 mod parameters;
+mod payoff;
+mod periods;
 mod quotes;
+mod reader;
+mod rebate;
 mod results;
 mod settings;
+mod time;
 mod trade;
+mod watch;
 mod words;
 
+pub use calendar::Calendar;
 pub use cells::{Cell, Cells};
 pub use column::{Column, Table};
+pub use curves::{CurveRows, CurveTable};
 pub use date::DateOrder;
-pub use fault::{Fault, Place};
-pub use fields::Reader;
+pub use fault::{Fault, Place, contained};
 pub use fits::{FitRow, Fitting, MISS_COLUMNS};
 pub use header::Header;
-pub use model::describe_model;
+pub use message::{MESSAGE_LENGTH, shortened};
+pub use model::{constant_model, describe_model, map_periods};
 pub use notation::Notation;
 pub use number::{DecimalMark, looks_like_number};
 pub use parameters::Parameters;
 pub use quotes::QuoteRow;
+pub use reader::Reader;
 pub use results::{BATCH_ROWS, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, Value, price_rows};
 pub use settings::Settings;
-pub use trade::Row;
+pub use trade::{BookModel, Row};

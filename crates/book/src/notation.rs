@@ -3,12 +3,10 @@
 use chrono::NaiveDate;
 
 use crate::column::Content;
-use crate::date::{self, DateOrder};
+use crate::date::{self, Clock, DateOrder};
+use crate::list;
 use crate::number::{DecimalMark, Readings};
 use crate::{Cell, Column, Fault};
-
-/// A number of years above this is more likely a count of days or a spreadsheet's date.
-const MAX_YEARS: f64 = 100.0;
 
 const POINT: usize = DecimalMark::Point as usize;
 
@@ -19,6 +17,8 @@ struct Evidence {
     seen: [bool; 2],
     /// What holds if nothing is stated or seen.
     usual: Option<usize>,
+    /// What holds if all else leaves a cell ambiguous.
+    fallback: Option<usize>,
 }
 
 impl Evidence {
@@ -36,7 +36,7 @@ impl Evidence {
         match (readings, self.stated) {
             (_, Some(stated)) => Ok(readings[stated]),
             ([Some(first), Some(second)], None) if first != second => {
-                self.verdict().map(|verdict| readings[verdict]).ok_or([first, second])
+                self.verdict().or(self.fallback).map(|verdict| readings[verdict]).ok_or([first, second])
             }
             ([first, second], None) => Ok(first.or(second)),
         }
@@ -48,7 +48,9 @@ impl Evidence {
 pub struct Notation {
     decimal: Evidence,
     order: Evidence,
-    as_of: Option<NaiveDate>,
+    pub(crate) as_of: Option<NaiveDate>,
+    /// The time of day, if the as-of date has one.
+    pub(crate) now: Option<Clock>,
     /// Whether 1.250 is in doubt even where no cell has a decimal comma.
     suspicious: bool,
 }
@@ -68,8 +70,23 @@ impl Notation {
                 date.ok_or(format!("{} is not a date such as 2027-06-18", Cell::text(text)))
             });
             notation.as_of = Some(date.map_err(|cause| Fault::of_row(format!("as-of: {cause}")))?);
+            notation.now = Clock::after_date(text);
         }
         Ok(notation)
+    }
+
+    /// The notation of another file of the same call. What the user stated only settles what that file leaves
+    /// open, since it may come from another system.
+    #[must_use]
+    pub fn for_side_file(self) -> Self {
+        let demote = |own: Evidence| Evidence { fallback: own.stated, ..Evidence::default() };
+        Self { decimal: demote(self.decimal), order: demote(self.order), suspicious: false, ..self }
+    }
+
+    /// The same with a decimal point, as in JSON.
+    pub(crate) fn with_point(mut self) -> Self {
+        self.decimal.stated = Some(POINT);
+        self
     }
 
     /// Notes that the table is separated by semicolons, so that even 1.250 needs evidence.
@@ -92,13 +109,17 @@ impl Notation {
     #[inline]
     pub fn observe(&mut self, column: Column, text: &str) {
         let has = |wanted: &[u8]| text.bytes().any(|byte| wanted.contains(&byte));
-        if column.content() == Content::Time && has(b"/-") {
+        let marks: &[u8] = if self.needs_any_number() { b".," } else { b"," };
+        if column.content() == Content::Time && has(b"/-") || column.is_numeric() && has(marks) {
+            list::for_each_telling(text, |item| self.observe_one(column, item));
+        }
+    }
+
+    fn observe_one(&mut self, column: Column, text: &str) {
+        if column.content() == Content::Time && text.contains(['/', '-']) {
             let [day_first, month_first] = date::readings(text.trim()).map(|reading| reading.is_some());
             self.order.seen[usize::from(month_first)] |= day_first != month_first;
-        } else if column.is_numeric()
-            && has(if self.needs_any_number() { b".," } else { b"," })
-            && let Some(mark) = Readings::of(text.trim()).proof()
-        {
+        } else if let Some(mark) = Readings::of(text.trim()).proof() {
             self.decimal.seen[mark as usize] = true;
         }
     }
@@ -146,41 +167,9 @@ impl Notation {
         self.number(text).ok()?.filter(|(_, is_percentage)| !is_percentage).map(|(number, _)| number)
     }
 
-    fn date(&self, text: &str) -> Result<Option<NaiveDate>, String> {
+    pub(crate) fn date(&self, text: &str) -> Result<Option<NaiveDate>, String> {
         self.order.choose(date::readings(text)).map_err(|[day_first, month_first]| {
             format!("{} is ambiguous: it could be {day_first} or {month_first}; write it that way, or pass --date-order dmy or --date-order mdy", Cell::Text(text))
         })
-    }
-
-    /// The years until an expiry that is given as years, as a tenor or as a date (Actual/365).
-    pub(crate) fn years(&self, cell: Cell<'_>) -> Result<f64, String> {
-        let number = match cell {
-            Cell::Text(text) => {
-                self.number(text)?.filter(|(_, percentage)| !percentage).map(|(years, _)| years)
-            }
-            Cell::Number(years) => Some(years),
-            Cell::Empty => None,
-        };
-        if let Some(years) = number.filter(|years| years.is_nan() || *years <= MAX_YEARS) {
-            return Ok(years);
-        }
-        let spelled = number.map(|number| number.to_string());
-        let text = if let Cell::Text(text) = cell { text } else { spelled.as_deref().unwrap_or_default() };
-        if let Some(years) = date::tenor(text).filter(|&years| years <= MAX_YEARS) {
-            return Ok(years);
-        }
-        match (self.date(text)?, self.as_of) {
-            (Some(date), Some(today)) if date < today => {
-                Err(format!("{cell} is before the as-of date, {today}"))
-            }
-            (Some(date), Some(today)) => Ok((date - today).num_days() as f64 / 365.0),
-            (Some(_), None) => Err(format!("{cell} is a date, so today's is needed too: pass --as-of")),
-            (None, _) if number.is_some() => Err(format!(
-                "{cell} is over {MAX_YEARS} years; write days as in 180D, and a date as in 2027-06-18"
-            )),
-            (None, _) => {
-                Err(format!("{cell} is neither years, nor a tenor such as 3M, nor a date such as 2027-06-18"))
-            }
-        }
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use knockout::AnyModel;
-
 use crate::fields::Fields;
+use crate::message::some_of;
+use crate::periods::Fitted;
 use crate::{Cell, Cells, Column, Fault, Place, Reader};
 
 /// Separates a smile's name from its expiry in the name of a fit to one expiry.
@@ -17,46 +17,58 @@ const SAME_EXPIRY: f64 = 0.5 / 365.0;
 struct Entry {
     expiry: Option<f64>,
     /// The model, or why there is none.
-    model: Result<AnyModel, String>,
+    fitted: Result<Fitted, String>,
 }
 
 /// Fitted models by name.
 #[derive(Clone, Debug, Default)]
 pub struct Parameters {
     entries: BTreeMap<String, Entry>,
+    /// The first row that may be a period of any model, since its name cannot be trusted.
+    orphan: Option<String>,
 }
 
 impl Parameters {
     /// Adds a row. One that cannot be read, or has a `flaw`, fails only the trades that refer to it.
     pub fn add<'a>(&mut self, reader: &'a Reader, mut cells: Cells<'a>, place: Place, flaw: Option<Fault>) {
         let mut fields = Fields::new(reader, &mut cells);
+        let describe = |fault: &Fault| fault.describe(place, &reader.header);
         let name = fields.label(Column::Smile).unwrap_or_default();
-        let (expiry, model) = match flaw.map_or_else(|| fields.expiry(), Err) {
-            _ if self.entries.contains_key(&name) => {
-                (None, Err(Fault::new(Column::Smile, "the name appears twice")))
+        if let Some(entry) = self.entries.get_mut(&name) {
+            if let Ok(fitted) = &mut entry.fitted
+                && let Err(fault) = flaw.map_or_else(|| fitted.extend(&mut fields, place), Err)
+            {
+                entry.fitted = Err(describe(&fault));
             }
-            Ok(expiry) => (expiry, fields.model()),
-            Err(fault) => (None, Err(fault)),
-        };
-        self.entries.insert(
-            name,
-            Entry { expiry, model: model.map_err(|fault| fault.describe(place, &reader.header)) },
-        );
+            return;
+        }
+        if reader.header.has(Column::Until) && self.orphan.is_none() {
+            let is_unnamed = name.is_empty() && !self.entries.is_empty();
+            let unnamed = is_unnamed.then(|| Fault::new(Column::Smile, "smile is missing"));
+            self.orphan = flaw.as_ref().or(unnamed.as_ref()).map(describe);
+        }
+        let expiry = flaw.is_none().then(|| fields.expiry().ok().flatten()).flatten();
+        let fitted = flaw.map_or_else(|| Fitted::new(&mut fields, place), Err).map_err(|fault| {
+            let status = fields.label(Column::Status).filter(|status| status.starts_with("error: "));
+            describe(&status.map_or(fault, |status| Fault::of_row(format!("the fit has an {status}"))))
+        });
+        self.entries.insert(name, Entry { expiry, fitted });
+    }
+
+    /// The doubt that holds for every fit, if there is one.
+    pub(crate) fn doubt(&self) -> Option<Fault> {
+        let cause = self.orphan.as_ref()?;
+        Some(Fault::new(Column::Smile, format!("a period of the parameters may be missing ({cause})")))
     }
 
     /// The fit called `name`, or the one for that smile and `expiry`. Without a name there must be no choice.
-    pub(crate) fn find(&self, name: Option<&str>, expiry: f64) -> Result<AnyModel, Fault> {
+    pub(crate) fn find(&self, name: Option<&str>, expiry: f64) -> Result<&Fitted, Fault> {
         let refuse = |cause: String| Fault::new(Column::Smile, cause);
         let stem = |name: &'_ str| name.rsplit_once(AT).map_or(name, |(stem, _)| stem).to_owned();
-        let model = |name: &str, entry: &Entry| {
-            entry.model.clone().map_err(|cause| {
-                refuse(format!("the parameters of {} are unusable ({cause})", Cell::text(name)))
-            })
-        };
         let name = match (name, self.entries.first_key_value(), self.entries.last_key_value()) {
             (Some(name), ..) => name.to_owned(),
             (None, Some((first, entry)), _) if self.entries.len() == 1 && entry.expiry.is_none() => {
-                return model(first, entry);
+                return entry.usable(first);
             }
             (None, Some((first, _)), Some((last, _))) if stem(first) == stem(last) => stem(first),
             (None, ..) => {
@@ -64,15 +76,14 @@ impl Parameters {
             }
         };
         if let Some(entry) = self.entries.get(&name) {
-            return model(&name, entry);
+            return entry.usable(&name);
         }
         let prefix = format!("{name}{AT}");
-        let of_smile =
-            || self.entries.range(prefix.clone()..).take_while(|(name, _)| name.starts_with(&prefix));
-        let mut matching = of_smile()
+        let mut matching = self
+            .starting_with(&prefix)
             .filter(|(_, entry)| entry.expiry.is_some_and(|fitted| (fitted - expiry).abs() <= SAME_EXPIRY));
-        match (matching.next(), matching.next(), of_smile().next()) {
-            (Some((name, entry)), None, _) => model(name, entry),
+        match (matching.next(), matching.next(), self.starting_with(&prefix).next()) {
+            (Some((name, entry)), None, _) => entry.usable(name),
             (_, _, Some(_)) => Err(refuse(format!(
                 "{} has no single fit at expiry {expiry:.4}; name one of {}",
                 Cell::text(&name),
@@ -86,18 +97,22 @@ impl Parameters {
         }
     }
 
+    fn starting_with<'a>(&'a self, prefix: &str) -> impl Iterator<Item = (&'a String, &'a Entry)> {
+        self.entries.range(prefix.to_owned()..).take_while(move |(name, _)| name.starts_with(prefix))
+    }
+
     fn names(&self, prefix: &str) -> String {
-        const SHOWN: usize = 8;
-        let mut names: Vec<&str> = self
-            .entries
-            .keys()
-            .map(String::as_str)
-            .filter(|name| name.starts_with(prefix))
-            .take(SHOWN + 1)
-            .collect();
-        if let Some(last) = names.get_mut(SHOWN) {
-            *last = "…";
-        }
-        if names.is_empty() { "no rows".into() } else { names.join(", ") }
+        some_of(self.starting_with(prefix).map(|(name, _)| name.as_str()))
+    }
+}
+
+impl Entry {
+    fn usable(&self, name: &str) -> Result<&Fitted, Fault> {
+        self.fitted.as_ref().map_err(|cause| {
+            Fault::new(
+                Column::Smile,
+                format!("the parameters of {} are unusable ({cause})", Cell::text(name)),
+            )
+        })
     }
 }

@@ -12,16 +12,19 @@ const UNNAMED: &str = "default";
 
 #[derive(Clone, Debug)]
 pub(crate) enum Quoted {
-    Strike { market: Market, expiry: f64, strike: f64, vol: f64 },
+    /// One quote for the smile `empty`.
+    Strike {
+        empty: Smile,
+        strike: f64,
+        vol: f64,
+    },
     Fx(Smile),
 }
 
 impl Quoted {
     pub(crate) fn setting(&self) -> (Market, f64) {
-        match self {
-            Self::Strike { market, expiry, .. } => (*market, *expiry),
-            Self::Fx(smile) => (*smile.market(), smile.expiry()),
-        }
+        let (Self::Strike { empty: smile, .. } | Self::Fx(smile)) = self;
+        (*smile.market(), smile.expiry())
     }
 }
 
@@ -68,17 +71,18 @@ impl Fields<'_> {
                 factor => factor.filter(|_| expiry > 0.0).map(|factor| -factor.ln() / expiry),
             };
         }
-        let market = self.market(implied)?;
-        let empty = Smile::new(market, expiry)?;
+        let setting = self.setting(expiry, implied)?;
+        let market = setting.flat(expiry)?;
+        let on_curves = |smile: Smile| match &setting.curves {
+            Some(curves) => smile.with_curves(curves.clone()),
+            None => Ok(smile),
+        };
+        let empty = on_curves(Smile::new(market, expiry)?)?;
         if !self.has(Column::Atm) {
             let user = "a row without atm";
             let (strike, vol) = (self.required(Column::Strike, user)?, self.required(Column::Vol, user)?);
-            return Ok(empty.with_quote(strike, vol).map(|_| Quoted::Strike {
-                market,
-                expiry,
-                strike,
-                vol,
-            })?);
+            empty.clone().with_quote(strike, vol)?;
+            return Ok(Quoted::Strike { empty, strike, vol });
         }
         if let Some(cell) = self.stray(Column::Strike) {
             return Err(Fault::new(
@@ -118,6 +122,6 @@ impl Fields<'_> {
                 .with_wing(delta, wing[0], wing[1])
                 .map_err(|error| Fault::new(columns[1], error.to_string()))?;
         }
-        Ok(Quoted::Fx(quotes.smile(market, expiry)?))
+        Ok(Quoted::Fx(on_curves(quotes.smile(market, expiry)?)?))
     }
 }

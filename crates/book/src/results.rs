@@ -6,7 +6,8 @@ use std::ops::Range;
 use knockout::{Method, Pricer, Warning};
 use rayon::prelude::*;
 
-use crate::{Fault, Header, Place, Row};
+use crate::message::joined;
+use crate::{Fault, Header, Place, Row, contained};
 
 /// The columns that every result gains.
 pub const RESULT_COLUMNS: [&str; 4] = ["price", "error", "method", "status"];
@@ -61,7 +62,10 @@ impl Outcome {
             (_, Some(Warning::ToleranceNotMet)) if self.faults.is_empty() => {
                 "warning: the estimated error exceeds the tolerance".into()
             }
-            (_, warning) => status(faults.chain(warning.map(|warning| warning.to_string()))).into(),
+            (_, warning) => {
+                let warnings = (!self.faults.is_empty()).then(|| joined(faults));
+                status(warnings.into_iter().chain(warning.map(|warning| warning.to_string()))).into()
+            }
         }
     }
 }
@@ -77,6 +81,25 @@ pub fn price_rows(
     rows: Range<usize>,
     read: impl Fn(usize) -> Result<Row, Fault> + Sync,
 ) -> Vec<Outcome> {
+    in_isolation(rows, &|rows| price_together(pricer, rows, &read))
+}
+
+/// The outcomes of `work`. If it panics, the rows are halved until the one at fault fails alone.
+fn in_isolation(rows: Range<usize>, work: &impl Fn(Range<usize>) -> Vec<Outcome>) -> Vec<Outcome> {
+    contained(|| work(rows.clone())).unwrap_or_else(|fault| {
+        if rows.len() <= 1 {
+            return rows.map(|_| Outcome::failed(fault.clone())).collect();
+        }
+        let middle = rows.start + rows.len() / 2;
+        [rows.start..middle, middle..rows.end].into_iter().flat_map(|half| in_isolation(half, work)).collect()
+    })
+}
+
+fn price_together(
+    pricer: &Pricer,
+    rows: Range<usize>,
+    read: &(impl Fn(usize) -> Result<Row, Fault> + Sync),
+) -> Vec<Outcome> {
     let mut trades = Vec::with_capacity(rows.len());
     let set_aside = |row: Result<Row, Fault>| {
         let row = row?;
@@ -86,7 +109,7 @@ pub fn price_rows(
     let rows: Vec<Result<_, Fault>> = if rows.len() < 1024 {
         rows.map(read).map(set_aside).collect()
     } else {
-        rows.into_par_iter().map(&read).collect::<Vec<_>>().into_iter().map(set_aside).collect()
+        rows.into_par_iter().map(read).collect::<Vec<_>>().into_iter().map(set_aside).collect()
     };
     let mut prices = pricer.price_book(&trades).into_iter();
     let mut outcome = |(quantity, faults): (f64, Vec<Fault>)| {
@@ -108,4 +131,30 @@ pub fn price_rows(
         Ok(Outcome { numbers, method: Some(price.method()), warning: price.warning(), faults })
     };
     rows.into_iter().map(|row| row.and_then(&mut outcome).unwrap_or_else(Outcome::failed)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use knockout::{AnyModel, BlackScholes, Contract, Market, Payoff, Trade};
+
+    use super::*;
+
+    #[test]
+    fn a_panic_costs_only_its_row() {
+        let read = |index: usize| {
+            assert!(index % 1000 != 7, "row {index} is cursed");
+            let model = AnyModel::from(BlackScholes::new(0.2)?);
+            let trade = Trade::new(model.into(), Contract::new(Payoff::cash(), 1.0)?, Market::new(1.0)?);
+            Ok(Row { trade, quantity: index as f64, doubts: Vec::new() })
+        };
+        let outcomes = price_rows(&Pricer::auto(), 5..1500, read);
+        assert_eq!(outcomes.len(), 1495);
+        for (outcome, index) in outcomes.iter().zip(5..) {
+            if index % 1000 == 7 {
+                assert!(outcome.faults[0].cause.ends_with(&format!("row {index} is cursed")));
+            } else {
+                assert_eq!(outcome.numbers[0], f64::from(index));
+            }
+        }
+    }
 }

@@ -1,20 +1,39 @@
 //! A row of a book as a trade.
 
-use knockout::{AnyModel, Barrier, Contract, Payoff, Trade};
+use knockout::{AnyModel, Periods, Series, Trade};
 
 use crate::fields::Fields;
-use crate::words::{self, BARRIERS, BarrierKind, PAYOFFS, PayoffKind, REBATE_TIMES};
+use crate::market::Setting;
+use crate::model::{Stated, constant_model};
+use crate::words::{self, BARRIERS, BarrierKind, PAYOFFS, PayoffKind};
 use crate::{Cells, Column, Fault, Reader};
+
+/// Any model that a row can have.
+pub type BookModel = Periods<AnyModel>;
 
 /// A row that could be read.
 #[derive(Clone, Debug)]
 pub struct Row {
     /// One unit of the trade.
-    pub trade: Trade<AnyModel>,
+    pub trade: Trade<BookModel>,
     /// What its results are multiplied by.
     pub quantity: f64,
     /// What may have been misread.
     pub doubts: Vec<Fault>,
+}
+
+impl Row {
+    /// The expansion of one unit of the trade, up to `order`.
+    pub fn series(&self, order: usize) -> Result<Series, Fault> {
+        match constant_model(self.trade.model()) {
+            Some(model) if *self.trade.curves() == knockout::Curves::new() => {
+                Ok(Series::new(model, self.trade.contract(), self.trade.market(), order)?)
+            }
+            _ => Err(Fault::of_row(
+                "the expansion needs flat rates and constant parameters, not curves or periods",
+            )),
+        }
+    }
 }
 
 impl Reader {
@@ -22,29 +41,9 @@ impl Reader {
     pub fn trade<'a>(&'a self, mut cells: Cells<'a>) -> Result<Row, Fault> {
         let mut fields = Fields::new(self, &mut cells);
         let expiry = fields.required_expiry()?;
-        let model = match &self.parameters {
-            Some(parameters)
-                if fields.has(Column::Smile)
-                    || !fields.has(Column::Model)
-                    || !fields.is_own(Column::Smile) =>
-            {
-                let model = parameters.find(fields.label(Column::Smile).as_deref(), expiry)?;
-                fields.agree_with(&model)?;
-                model
-            }
-            None if fields.has(Column::Smile) && !fields.has(Column::Model) => {
-                return Err(Fault::new(
-                    Column::Smile,
-                    "the row names a smile, so pass the fitted parameters with --params",
-                ));
-            }
-            _ => fields.model()?,
-        };
-        let market = fields.market([None; 2])?;
-        let mut contract = Contract::new(fields.payoff()?, expiry)?;
-        if let Some(barrier) = fields.barrier()? {
-            contract = contract.with_barrier(barrier);
-        }
+        let setting = fields.setting(expiry, [None; 2])?;
+        let model = fields.book_model(&setting, expiry)?;
+        let contract = fields.contract(expiry)?;
         let quantity = fields.number(Column::Quantity)?.unwrap_or(1.0);
         if let Some(cell) = fields.placeholder(Column::Quantity) {
             fields.doubts.push(Fault::new(Column::Quantity, format!("{cell} was taken as 1")));
@@ -55,96 +54,55 @@ impl Reader {
                 format!("quantity is {quantity}, but must be a finite number"),
             ));
         }
-        Ok(Row { trade: Trade::new(model, contract, market), quantity, doubts: fields.doubts })
+        let mut trade = Trade::new(model, contract, setting.market);
+        if let Some(curves) = setting.curves {
+            trade = trade.with_curves(curves);
+        }
+        Ok(Row { trade, quantity, doubts: fields.doubts })
     }
 
     /// The kind of trade in a row, such as `up-out call at 100`, for a label.
     pub fn trade_name<'a>(&'a self, mut cells: Cells<'a>) -> Result<String, Fault> {
         let mut fields = Fields::new(self, &mut cells);
-        let barrier = fields.word(Column::Barrier, BARRIERS)?.filter(|&kind| kind != BarrierKind::Absent);
-        let (payoff, mut name) = (fields.required_word(Column::Payoff, PAYOFFS)?, String::new());
+        let payoff = fields.required_word(Column::Payoff, PAYOFFS)?;
+        let barrier = fields.word(Column::Barrier, BARRIERS)?;
+        let barrier = barrier.filter(|&kind| kind != BarrierKind::Absent && !payoff.is_touch());
+        let mut name = String::new();
         name.extend(barrier.into_iter().flat_map(|kind| [words::spelling(BARRIERS, kind), " "]));
         name.push_str(if payoff == PayoffKind::Nothing {
             "rebate"
         } else {
             words::spelling(PAYOFFS, payoff)
         });
-        let strike = fields
-            .number(Column::Strike)?
-            .filter(|_| !matches!(payoff, PayoffKind::Cash | PayoffKind::Nothing));
+        let strike = fields.number(Column::Strike)?.filter(|_| payoff.has_strike());
         Ok(strike.map_or(name.clone(), |strike| format!("{name} at {strike}")))
     }
 }
 
 impl Fields<'_> {
+    /// The row's own model, or the fit that it names.
     #[inline]
-    fn payoff(&mut self) -> Result<Payoff, Fault> {
-        let kind = self.required_word(Column::Payoff, PAYOFFS)?;
-        let name = words::spelling(PAYOFFS, kind);
-        let struck = match kind {
-            PayoffKind::Call => Payoff::call,
-            PayoffKind::Put => Payoff::put,
-            PayoffKind::DigitalCall => Payoff::digital_call,
-            PayoffKind::DigitalPut => Payoff::digital_put,
-            PayoffKind::Cash | PayoffKind::Nothing => {
-                if let Some(cell) = self.stray(Column::Strike) {
-                    self.doubts.push(Fault::new(
-                        Column::Strike,
-                        format!("{cell} was ignored, since the payoff {name} has no strike"),
-                    ));
+    fn book_model(&mut self, setting: &Setting, expiry: f64) -> Result<BookModel, Fault> {
+        match &self.reader.parameters {
+            Some(parameters)
+                if self.has(Column::Smile) || !self.has(Column::Model) || !self.is_own(Column::Smile) =>
+            {
+                self.doubts.extend(parameters.doubt());
+                parameters.find(self.label(Column::Smile).as_deref(), expiry)?.serve(self, setting, expiry)
+            }
+            None if self.has(Column::Smile) && !self.has(Column::Model) => Err(Fault::new(
+                Column::Smile,
+                "the row names a smile, so pass the fitted parameters with --params",
+            )),
+            _ => {
+                let Stated { mut model, is_alpha } = self.model(None)?;
+                if is_alpha {
+                    model = self.convert_alpha(model, setting, expiry, true)?;
+                } else if !self.is_plain() {
+                    self.compare_alpha(&model, setting, expiry)?;
                 }
-                return Ok(if kind == PayoffKind::Cash { Payoff::cash() } else { Payoff::none() });
-            }
-        };
-        Ok(struck(self.required(Column::Strike, name)?)?)
-    }
-
-    #[inline]
-    fn barrier(&mut self) -> Result<Option<Barrier>, Fault> {
-        use Column::{Lower, Rebate, Upper};
-        let kind = self.word(Column::Barrier, BARRIERS)?.unwrap_or(BarrierKind::Absent);
-        let name = words::spelling(BARRIERS, kind);
-        let unused: &[Column] = match kind {
-            BarrierKind::UpOut | BarrierKind::UpIn => &[Lower],
-            BarrierKind::DownOut | BarrierKind::DownIn => &[Upper],
-            BarrierKind::DoubleOut | BarrierKind::DoubleIn => &[],
-            BarrierKind::Absent => &[Lower, Upper, Rebate],
-        };
-        for &column in unused {
-            if let Some(cell) = self.stray(column) {
-                return Err(Fault::new(
-                    column,
-                    format!("{cell} is not used when barrier is {name}; clear it, or change barrier"),
-                ));
-            }
-            if self.has(column) && !self.is_own(column) && !self.is_own(Column::Barrier) {
-                return Err(Fault::new(
-                    column,
-                    format!("{} is given but not used when barrier is {name}", column.name()),
-                ));
+                Ok(model.into())
             }
         }
-        let mut level = |column: Column| self.required(column, name);
-        let mut barrier = match kind {
-            BarrierKind::UpOut => Barrier::up_out(level(Upper)?),
-            BarrierKind::UpIn => Barrier::up_in(level(Upper)?),
-            BarrierKind::DownOut => Barrier::down_out(level(Lower)?),
-            BarrierKind::DownIn => Barrier::down_in(level(Lower)?),
-            BarrierKind::DoubleOut => Barrier::double_out(level(Lower)?, level(Upper)?),
-            BarrierKind::DoubleIn => Barrier::double_in(level(Lower)?, level(Upper)?),
-            BarrierKind::Absent => return Ok(None),
-        }?;
-        let (rebate, time) =
-            (self.number(Rebate)?.unwrap_or(0.0), self.word(Column::RebateAt, REBATE_TIMES)?);
-        barrier = barrier.with_rebate(rebate)?;
-        if let Some(time) = time.filter(|_| rebate != 0.0) {
-            barrier = barrier
-                .with_rebate_at(time)
-                .map_err(|error| Fault::new(Column::RebateAt, error.to_string()))?;
-        }
-        if let Some(dates) = self.monitoring()? {
-            barrier = barrier.with_monitoring(dates)?;
-        }
-        Ok(Some(barrier))
     }
 }

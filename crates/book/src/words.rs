@@ -29,6 +29,10 @@ pub(crate) enum PayoffKind {
     DigitalPut,
     Cash,
     Nothing,
+    OneTouch,
+    NoTouch,
+    DoubleOneTouch,
+    DoubleNoTouch,
 }
 
 pub(crate) const PAYOFFS: Words<PayoffKind> = &[
@@ -38,6 +42,10 @@ pub(crate) const PAYOFFS: Words<PayoffKind> = &[
     (PayoffKind::DigitalPut, &["digital-put", "binary-put", "cash-or-nothing-put"]),
     (PayoffKind::Cash, &["cash"]),
     (PayoffKind::Nothing, &["none"]),
+    (PayoffKind::OneTouch, &["one-touch", "ot"]),
+    (PayoffKind::NoTouch, &["no-touch", "nt"]),
+    (PayoffKind::DoubleOneTouch, &["double-one-touch", "double-touch", "dot"]),
+    (PayoffKind::DoubleNoTouch, &["double-no-touch", "dnt"]),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +56,8 @@ pub(crate) enum BarrierKind {
     DownIn,
     DoubleOut,
     DoubleIn,
+    UpInDownOut,
+    DownInUpOut,
     Absent,
 }
 
@@ -58,6 +68,8 @@ pub(crate) const BARRIERS: Words<BarrierKind> = &[
     (BarrierKind::DownIn, &["down-in", "down-and-in", "di", "dai", "down-knock-in"]),
     (BarrierKind::DoubleOut, &["double-out", "double-knock-out", "double-ko", "dko"]),
     (BarrierKind::DoubleIn, &["double-in", "double-knock-in", "double-ki", "dki"]),
+    (BarrierKind::UpInDownOut, &["up-in-down-out", "up-and-in-down-and-out", "down-out-up-in", "uido"]),
+    (BarrierKind::DownInUpOut, &["down-in-up-out", "down-and-in-up-and-out", "up-out-down-in", "diuo"]),
     (BarrierKind::Absent, &["none", "vanilla", "no-barrier"]),
 ];
 
@@ -65,6 +77,70 @@ pub(crate) const REBATE_TIMES: Words<RebateAt> = &[
     (RebateAt::Hit, &["hit", "at-hit", "touch", "at-touch"]),
     (RebateAt::Expiry, &["expiry", "at-expiry", "maturity", "at-maturity"]),
 ];
+
+/// How often a barrier is looked at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Monitoring {
+    Continuous,
+    Daily,
+    Weekly,
+    Monthly,
+    /// On this many equally spaced dates.
+    Dates(u32),
+}
+
+pub(crate) const MONITORINGS: Words<Monitoring> = &[
+    (Monitoring::Continuous, &["continuous", "continuously", "american"]),
+    (Monitoring::Daily, &["daily"]),
+    (Monitoring::Weekly, &["weekly"]),
+    (Monitoring::Monthly, &["monthly"]),
+    (Monitoring::Dates(1), &["expiry", "at-expiry", "maturity", "at-maturity", "european"]),
+];
+
+pub(crate) const BARRIER_STYLES: Words<Monitoring> = &[
+    (Monitoring::Continuous, &["american", "a", "continuous"]),
+    (Monitoring::Dates(1), &["european", "e", "expiry", "at-expiry", "maturity", "at-maturity"]),
+];
+
+/// What happened to a barrier before today.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Touch {
+    Never,
+    Any,
+    In,
+    Out,
+    Lower,
+    Upper,
+}
+
+/// Spreadsheets save true and false in the user's language.
+pub(crate) const TOUCHES: Words<Touch> = &[
+    (Touch::Any, &["true", "yes", "y", "t", "hit", "touched", "wahr", "vrai", "verdadero", "vero", "waar"]),
+    (
+        Touch::Never,
+        &[
+            "false",
+            "no",
+            "n",
+            "f",
+            "not-hit",
+            "not-touched",
+            "untouched",
+            "falsch",
+            "faux",
+            "falso",
+            "onwaar",
+        ],
+    ),
+    (Touch::In, &["in", "knocked-in", "ki"]),
+    (Touch::Out, &["out", "knocked-out", "ko"]),
+    (Touch::Lower, &["lower", "down"]),
+    (Touch::Upper, &["upper", "up"]),
+];
+
+/// Whether units of the underlying are paid.
+pub(crate) const PAYOUTS: Words<bool> =
+    &[(false, &["domestic", "dom", "cash", "ccy2"]), (true, &["foreign", "for", "asset", "ccy1"])];
 
 pub(crate) const DELTA_CONVENTIONS: Words<DeltaConvention> = &[
     (DeltaConvention::Spot, &["spot"]),

@@ -22,6 +22,7 @@ const PRICE_EXAMPLES: &str = "\
 Examples:
   knockout price book.csv
   knockout price book.xlsx --as-of 2027-01-15 --greeks --output prices.csv
+  knockout price book.csv --curves curves.csv --as-of 2027-01-15 --calendar weekends
   knockout price book.csv --method expansion --order 1
   knockout price book.csv --method mc --paths 1000000 --seed 7
   knockout price --model sabr --vol 0.2 --nu 0.1 --rho -0.5 --payoff call --barrier up-out \\
@@ -121,7 +122,7 @@ pub(crate) struct Book {
     /// A CSV, TSV, JSON, JSON Lines or xlsx file, or - for standard input
     #[arg(value_name = "BOOK")]
     pub(crate) path: Option<PathBuf>,
-    /// Fitted models from `calibrate`; each row's `smile` picks one
+    /// Models from `calibrate`, or by period with `until`; each row's `smile` picks one
     #[arg(long, value_name = "FILE")]
     pub(crate) params: Option<PathBuf>,
     #[command(flatten)]
@@ -224,9 +225,15 @@ pub(crate) struct Output {
 
 #[derive(Debug, Args)]
 pub(crate) struct Reading {
-    /// Today's date, for expiries that are dates (Actual/365)
+    /// Curves of rates, and cash dividends; a `rate` or `dividend` may name one
+    #[arg(long, value_name = "FILE")]
+    pub(crate) curves: Option<PathBuf>,
+    /// Today's date, for times that are dates (Actual/365); it may have a time of day
     #[arg(long, value_name = "DATE")]
     pub(crate) as_of: Option<String>,
+    /// Turn tenors and daily monitoring into business days: `weekends`, or a file of holidays
+    #[arg(long, value_name = "weekends|FILE")]
+    pub(crate) calendar: Option<PathBuf>,
     /// The file's decimal mark, where it does not settle what 1,250 means
     #[arg(long, value_name = "MARK")]
     pub(crate) decimal: Option<Decimal>,

@@ -28,11 +28,7 @@ pub(crate) fn run(arguments: &Calibrate) -> Result<Completion> {
     };
     let (fitting, fits) = fit(&arguments.quotes)?;
 
-    let mut columns = fitting.columns();
-    if format == Format::Table {
-        // The last column has all misses on one line, which is no way to read them.
-        columns.pop();
-    }
+    let columns = if format == Format::Table { fitting.summary_columns() } else { fitting.columns() };
     write_all(sink, format, &columns, fits.iter().map(|fit| fitting.cells(fit)))?;
     if let Some((mut sink, format)) = misses {
         if format == Format::Table {

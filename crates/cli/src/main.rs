@@ -2,6 +2,7 @@
 
 mod arguments;
 mod calibrate;
+mod context;
 mod guard;
 mod input;
 mod output;
@@ -15,6 +16,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
+use knockout_book::{MESSAGE_LENGTH, shortened};
 
 use crate::arguments::{Arguments, Command};
 
@@ -26,6 +28,9 @@ enum Completion {
 }
 
 fn main() -> ExitCode {
+    // A panic inside a row becomes that row's status. Once is enough to show where it came from.
+    let (report, first) = (std::panic::take_hook(), std::sync::Once::new());
+    std::panic::set_hook(Box::new(move |panic| first.call_once(|| report(panic))));
     match run(Arguments::parse()) {
         Ok(Completion::Whole) => ExitCode::SUCCESS,
         Ok(Completion::Partial) => ExitCode::from(1),
@@ -62,5 +67,7 @@ fn run(arguments: Arguments) -> Result<Completion> {
 
 /// Writes a message for the user. If even that fails, there is nobody to tell.
 fn say(message: std::fmt::Arguments<'_>) {
-    let _ = writeln!(io::stderr(), "knockout: {}", output::printable(&message.to_string()));
+    // A status may have two parts of full length, and gains some words here.
+    let message = shortened(&output::printable(&message.to_string()), 2 * MESSAGE_LENGTH);
+    let _ = writeln!(io::stderr(), "knockout: {message}");
 }

@@ -17,6 +17,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
     let (settings, path) = (arguments.settings(), arguments.output.path.as_deref());
     let (pricer, format) = (settings.pricer()?, Format::choose(arguments.output.format, path)?);
     let Opened { mut rows, mut interpreter } = Opened::book(&arguments.book)?;
+    interpreter.reader.tolerance = settings.tolerance.unwrap_or(Pricer::DEFAULT_TOLERANCE);
     let mut batch = rows.next_batch()?;
     if batch.len() > 0 {
         interpreter.reader.check_book()?;

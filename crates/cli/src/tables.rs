@@ -6,14 +6,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use anyhow::{Context, Result, ensure};
-use knockout_book::{
-    Cell, Cells, Column, DateOrder, DecimalMark, Fault, Header, Notation, Parameters, Place, Reader, Row,
-    Table,
-};
+use anyhow::{Context as _, Result, ensure};
+use knockout_book::{Cell, Cells, Column, Fault, Header, Notation, Place, Reader, Row, Table};
 use rayon::prelude::*;
 
-use crate::arguments::{Book, DayOrder, Decimal, Reading};
+use crate::arguments::{Book, Reading};
+use crate::context::Context;
 use crate::input::{Batch, Kind, Record, Source};
 use crate::say;
 
@@ -43,14 +41,10 @@ pub(crate) struct Interpreter {
 impl Opened {
     /// The book, or the one trade that the flags describe.
     pub(crate) fn book(book: &Book) -> Result<Self> {
-        let (flags, reading) = (&book.columns.0, &book.reading);
-        let is_piped = |path: &Option<std::path::PathBuf>| path.as_deref() == Some(Path::new("-"));
-        ensure!(
-            !(is_piped(&book.path) && is_piped(&book.params)),
-            "the book and the parameters cannot both come from standard input"
-        );
+        let flags = &book.columns.0;
+        let context = Context::load(&book.reading, &[book.path.as_deref(), book.params.as_deref()])?;
         let mut opened = match &book.path {
-            Some(path) => Self::file(path, Table::Book, reading, flags)?,
+            Some(path) => Self::with(path, Table::Book, &context, flags)?,
             None => {
                 ensure!(
                     !flags.is_empty(),
@@ -70,25 +64,13 @@ impl Opened {
                         size: None,
                     },
                     Table::Book,
-                    reading,
+                    &context,
                     &[],
                 )?
             }
         };
-        if let Some(path) = &book.params {
-            let plain =
-                Reading { as_of: reading.as_of.clone(), decimal: None, date_order: None, sheet: None };
-            let mut parameters = Parameters::default();
-            Self::file(path, Table::Parameters, &plain, &[])?.for_each(|interpreter, record| {
-                parameters.add(
-                    &interpreter.reader,
-                    interpreter.cells(record),
-                    place(record),
-                    record.flaw.cloned(),
-                );
-            })?;
-            opened.interpreter.reader.parameters = Some(parameters);
-        }
+        opened.interpreter.reader.parameters =
+            book.params.as_deref().map(|path| context.read_parameters(path)).transpose()?;
         Ok(opened)
     }
 
@@ -98,7 +80,16 @@ impl Opened {
         reading: &Reading,
         flags: &[(Column, String)],
     ) -> Result<Self> {
-        let is_piped = path == Path::new("-");
+        Self::with(path, table, &Context::load(reading, &[Some(path)])?, flags)
+    }
+
+    pub(crate) fn with(
+        path: &Path,
+        table: Table,
+        context: &Context,
+        flags: &[(Column, String)],
+    ) -> Result<Self> {
+        let is_piped = is_piped(path);
         let name = if is_piped { "standard input".into() } else { path.display().to_string() };
         let open = || {
             let position = Arc::<AtomicU64>::default();
@@ -109,44 +100,37 @@ impl Opened {
                 let size = file.metadata()?.len();
                 (Box::new(Counted(file, position.clone())), Some(size))
             };
-            let source = Source::open(bytes, reading.sheet.as_deref(), table)?;
+            let source = Source::open(bytes, context.sheet.as_deref(), table)?;
             Self::new(
                 Rows { name: name.clone(), source, handed_out: 0, position, size },
                 table,
-                reading,
+                context,
                 flags,
             )
         };
         open().with_context(|| format!("cannot read {name}"))
     }
 
-    pub(crate) fn new(
-        rows: Rows,
-        table: Table,
-        reading: &Reading,
-        flags: &[(Column, String)],
-    ) -> Result<Self> {
-        let decimal = reading
-            .decimal
-            .map(|mark| if matches!(mark, Decimal::Point) { DecimalMark::Point } else { DecimalMark::Comma });
-        let order = reading.date_order.map(|order| {
-            if matches!(order, DayOrder::Dmy) { DateOrder::DayFirst } else { DateOrder::MonthFirst }
-        });
+    fn new(rows: Rows, table: Table, context: &Context, flags: &[(Column, String)]) -> Result<Self> {
         let supplied: Vec<Column> = flags.iter().map(|flag| flag.0).collect();
         let header = Header::new(rows.source.names.clone(), table, &supplied)?;
-        let mut reader = Reader::new(header, Notation::new(decimal, order, reading.as_of.as_deref())?);
+        header.notice().into_iter().for_each(|notice| say(format_args!("notice: {notice}")));
+        let mut reader = Reader::new(header, context.notation);
+        reader.calendar.clone_from(&context.calendar);
+        reader.curves.clone_from(&context.curves);
         rows.source.doubts.iter().for_each(|doubt| reader.doubt(Fault::of_row(doubt)));
         if rows.source.delimiter() == Some(b';') {
             reader.notation.expect_either_mark();
         }
-        let flag_notation = Notation::new(None, order, reading.as_of.as_deref())?;
         for (column, value) in flags {
             let flag = column.name().replace('_', "-");
             if reader.header.has(*column) {
                 say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name));
                 continue;
             }
-            reader.supply(*column, Cell::text(value), flag_notation).with_context(|| format!("--{flag}"))?;
+            reader
+                .supply(*column, Cell::text(value), context.flag_notation)
+                .with_context(|| format!("--{flag}"))?;
         }
         let mut interpreter = Interpreter { reader, is_text: rows.source.delimiter().is_some() };
         rows.source.all_rows().into_iter().for_each(|all| interpreter.observe(all));
@@ -224,6 +208,10 @@ impl Interpreter {
         }
         Ok(row)
     }
+}
+
+pub(crate) fn is_piped(path: &Path) -> bool {
+    path == Path::new("-")
 }
 
 pub(crate) fn place(record: Record<'_>) -> Place {

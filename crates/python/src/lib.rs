@@ -5,16 +5,17 @@ mod worker;
 
 use std::collections::HashMap;
 
-use knockout::{Progress, Series};
+use knockout::{Pricer, Progress};
 use knockout_book::{
-    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, price_rows,
+    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, contained,
+    price_rows,
 };
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use crate::table::Input;
+use crate::table::{Beside, Input};
 use crate::worker::interruptible;
 
 fn refuse(cause: impl ToString) -> PyErr {
@@ -60,20 +61,23 @@ impl Labels {
 }
 
 type Numbers<'py> = Vec<(&'static str, Bound<'py, PyArray1<f64>>)>;
+type Notices = Vec<String>;
 type Kept = Vec<(usize, String)>;
 type Coded<'py> = (Bound<'py, PyArray1<usize>>, Vec<String>);
 
-/// Prices a book. Returns the numeric columns, then method and status, then the input's columns to keep.
+/// Prices a book. Returns the numeric columns, then method and status, then the input's columns to keep, then
+/// the notices.
 #[pyfunction]
 fn price<'py>(
     py: Python<'py>,
     book: Input<'py>,
-    params: Option<Input<'py>>,
+    beside: Beside<'py>,
     options: Options,
-) -> PyResult<(Numbers<'py>, [Coded<'py>; 2], Kept)> {
+) -> PyResult<(Numbers<'py>, [Coded<'py>; 2], Kept, Notices)> {
     let Options { method, order, tol, greeks, paths, steps, seed, independent, threads } = options;
     let settings = Settings { method, order, tolerance: tol, greeks, paths, steps, seed, independent };
-    let (progress, book) = (Progress::new(), book.open_book(params.as_ref())?);
+    let (progress, mut book) = (Progress::new(), book.open(Table::Book, &beside)?);
+    book.reader.tolerance = tol.unwrap_or(Pricer::DEFAULT_TOLERANCE);
     let pricer = settings.pricer().map_err(refuse)?.with_progress(progress.clone());
     let names: Vec<&str> =
         ["price", "error"].into_iter().chain(GREEK_COLUMNS.into_iter().filter(|_| greeks)).collect();
@@ -124,6 +128,7 @@ fn price<'py>(
         numbers,
         labels.map(|labels| (labels.codes.into_pyarray(py), labels.texts)),
         book.reader.header.kept(),
+        book.notices.clone(),
     ))
 }
 
@@ -132,17 +137,17 @@ fn price<'py>(
 fn series<'py>(
     py: Python<'py>,
     book: Input<'py>,
+    beside: Beside<'py>,
     order: usize,
     threads: Option<usize>,
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, Option<String>)> {
-    let book = book.open_book(None)?;
+    let book = book.open(Table::Book, &beside)?;
     let rows = interruptible(py, threads, &Progress::new(), |is_cancelled| {
         let cells = book.cells();
         let terms = |index: usize| {
             let describe = |fault: &Fault| fault.describe(book.place(index), &book.reader.header);
-            let row = book.reader.trade(cells(index)).map_err(|fault| describe(&fault))?;
-            let series = Series::new(row.trade.model(), row.trade.contract(), row.trade.market(), order)
-                .map_err(|error| describe(&error.into()))?;
+            let expand = || book.reader.trade(cells(index)).and_then(|row| Ok((row.series(order)?, row)));
+            let (series, row) = contained(expand).flatten().map_err(|fault| describe(&fault))?;
             Ok((
                 series.terms().iter().map(|term| term * row.quantity).collect(),
                 row.doubts.first().map(describe),
@@ -161,17 +166,18 @@ fn series<'py>(
 
 type Rows<'py> = (Vec<&'static str>, Vec<Vec<Bound<'py, PyAny>>>);
 
-/// Fits quotes. Returns the names and the rows of the fits, and of the misses.
+/// Fits quotes. Returns the names and the rows of the fits, and of the misses, then the notices.
 #[pyfunction]
 fn calibrate<'py>(
     py: Python<'py>,
     quotes: Input<'py>,
+    beside: Beside<'py>,
     model: &str,
     fix: Vec<(String, f64)>,
     per_expiry: bool,
     threads: Option<usize>,
-) -> PyResult<[Rows<'py>; 2]> {
-    let (progress, quotes) = (Progress::new(), quotes.open(Table::Quotes)?);
+) -> PyResult<([Rows<'py>; 2], Notices)> {
+    let (progress, quotes) = (Progress::new(), quotes.open(Table::Quotes, &beside)?);
     let fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
     if quotes.rows == 0 {
         return Err(refuse("there are no quotes to fit"));
@@ -189,10 +195,11 @@ fn calibrate<'py>(
     };
     let objects = |row: Vec<Value>| row.into_iter().map(object).collect();
     let misses = fits.iter().flat_map(|fit| fit.misses()).map(objects).collect();
-    Ok([
+    let tables = [
         (fitting.columns(), fits.iter().map(|fit| objects(fitting.cells(fit))).collect()),
         (MISS_COLUMNS.to_vec(), misses),
-    ])
+    ];
+    Ok((tables, quotes.notices))
 }
 
 #[pymodule]

@@ -1,6 +1,9 @@
 //! Columns from Python as rows of cells.
 
-use knockout_book::{Cell, Cells, Column, Header, Notation, Parameters, Place, Reader, Table};
+use knockout_book::{
+    Calendar, Cell, Cells, Column, CurveRows, CurveTable, Header, Notation, Parameters, Place, Reader, Table,
+    shortened,
+};
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
@@ -30,6 +33,56 @@ pub(crate) struct Input<'py> {
     /// Values for columns that the table lacks.
     fill: Vec<(String, Bound<'py, PyAny>)>,
     as_of: Option<String>,
+}
+
+/// What the rows of a table may refer to, as `_schedules.py` hands it over.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub(crate) struct Beside<'py> {
+    params: Option<Input<'py>>,
+    curves: Option<Input<'py>>,
+    holidays: Option<Holidays<'py>>,
+}
+
+#[derive(FromPyObject)]
+enum Holidays<'py> {
+    /// The text of a file.
+    Lines(String),
+    Table(Input<'py>),
+}
+
+/// What all tables of a call are read with.
+#[derive(Default)]
+struct Context {
+    calendar: Option<Calendar>,
+    curves: Option<CurveTable>,
+    notices: Vec<String>,
+}
+
+impl Holidays<'_> {
+    fn calendar(&self, notation: Notation) -> PyResult<Calendar> {
+        let mut calendar = Calendar::weekends(&notation).map_err(refuse)?;
+        let cannot_read = |cause: String| refuse(format!("cannot read the calendar: {cause}"));
+        match self {
+            Self::Lines(text) => {
+                calendar.add_lines(text, notation).map_err(|fault| cannot_read(fault.cause))?
+            }
+            Self::Table(input) => {
+                let table = input.open_with(Table::Holidays, &Context::default())?;
+                if !table.reader.header.has(Column::Date) {
+                    return Err(cannot_read("it has no column date".into()));
+                }
+                let cells = table.cells();
+                for row in 0..table.rows {
+                    let added = calendar.add(cells(row)[Column::Date], &table.reader.notation);
+                    added.map_err(|fault| {
+                        cannot_read(fault.describe(table.place(row), &table.reader.header))
+                    })?;
+                }
+            }
+        }
+        Ok(calendar)
+    }
 }
 
 enum Owned {
@@ -82,17 +135,50 @@ impl Held {
 pub(crate) struct Opened {
     pub(crate) reader: Reader,
     pub(crate) rows: usize,
+    /// What to tell the user once, of this table and of those beside it.
+    pub(crate) notices: Vec<String>,
     columns: Vec<(Column, Held)>,
     is_scalar: bool,
     nan_is_empty: bool,
 }
 
 impl Input<'_> {
-    pub(crate) fn open(&self, table: Table) -> PyResult<Opened> {
+    /// Opens a book or a table of quotes.
+    pub(crate) fn open(&self, table: Table, beside: &Beside<'_>) -> PyResult<Opened> {
+        let calendar =
+            beside.holidays.as_ref().map(|holidays| holidays.calendar(self.notation()?)).transpose()?;
+        let mut context = Context { calendar, ..Context::default() };
+        if let Some(curves) = &beside.curves {
+            let curves = curves.open_with(Table::Curves, &context)?;
+            let (mut rows, cells) = (CurveRows::new(&curves.reader).map_err(refuse)?, curves.cells());
+            (0..curves.rows).for_each(|row| rows.add(&curves.reader, cells(row), curves.place(row), None));
+            context.curves = Some(rows.finish());
+            context.notices.clone_from(&curves.notices);
+        }
+        let mut opened = self.open_with(table, &context)?;
+        if let Some(fits) = &beside.params {
+            let (fits, mut parameters) =
+                (fits.open_with(Table::Parameters, &context)?, Parameters::default());
+            let cells = fits.cells();
+            (0..fits.rows).for_each(|row| parameters.add(&fits.reader, cells(row), fits.place(row), None));
+            opened.reader.parameters = Some(parameters);
+        }
+        if table == Table::Book {
+            opened.reader.check_book().map_err(refuse)?;
+        }
+        Ok(opened)
+    }
+
+    fn notation(&self) -> PyResult<Notation> {
+        Notation::new(None, None, self.as_of.as_deref()).map_err(refuse)
+    }
+
+    fn open_with(&self, table: Table, context: &Context) -> PyResult<Opened> {
         let unknown = |name: &str| {
             let known: Vec<&str> = Column::of(table).map(Column::name).collect();
             PyTypeError::new_err(format!(
-                "unexpected keyword '{name}'; the columns are {}",
+                "unexpected keyword '{}'; the columns are {}",
+                shortened(name, 40),
                 known.join(", ").replace("lambda", "lambda_")
             ))
         };
@@ -100,9 +186,13 @@ impl Input<'_> {
         self.names.iter().filter(|_| self.keywords).try_for_each(|name| known(name).map(drop))?;
         let supplied = self.fill.iter().map(|(name, _)| known(name)).collect::<PyResult<Vec<Column>>>()?;
 
-        let notation = Notation::new(None, None, self.as_of.as_deref()).map_err(refuse)?;
+        let notation = self.notation()?;
         let mut reader =
             Reader::new(Header::new(self.names.clone(), table, &supplied).map_err(refuse)?, notation);
+        reader.calendar.clone_from(&context.calendar);
+        reader.curves.clone_from(&context.curves);
+        let notices =
+            context.notices.iter().cloned().chain(reader.header.notice().map(str::to_owned)).collect();
         for (&column, (name, value)) in supplied.iter().zip(&self.fill) {
             if reader.header.has(column) {
                 return Err(refuse(format!("{name} is given as a keyword, but the table has that column")));
@@ -136,19 +226,14 @@ impl Input<'_> {
             }
             columns.push((column, held));
         }
-        Ok(Opened { reader, rows, columns, is_scalar: self.rows.is_none(), nan_is_empty: self.nan_is_empty })
-    }
-
-    pub(crate) fn open_book(&self, fits: Option<&Input<'_>>) -> PyResult<Opened> {
-        let mut book = self.open(Table::Book)?;
-        if let Some(fits) = fits {
-            let (fits, mut parameters) = (fits.open(Table::Parameters)?, Parameters::default());
-            let cells = fits.cells();
-            (0..fits.rows).for_each(|row| parameters.add(&fits.reader, cells(row), fits.place(row), None));
-            book.reader.parameters = Some(parameters);
-        }
-        book.reader.check_book().map_err(refuse)?;
-        Ok(book)
+        Ok(Opened {
+            reader,
+            rows,
+            notices,
+            columns,
+            is_scalar: self.rows.is_none(),
+            nan_is_empty: self.nan_is_empty,
+        })
     }
 }
 
@@ -169,10 +254,10 @@ impl Opened {
         let (constant, varying): (Vec<_>, Vec<_>) =
             self.columns.iter().partition(|(_, held)| held.len() == 1);
         let mut common = Cells::default();
-        constant.into_iter().for_each(|(column, held)| common[*column] = cell(held, 0));
+        constant.into_iter().for_each(|(column, held)| common.set(*column, cell(held, 0)));
         move |row| {
             let mut cells = common.clone();
-            varying.iter().for_each(|(column, held)| cells[*column] = cell(held, row));
+            varying.iter().for_each(|(column, held)| cells.set(*column, cell(held, row)));
             cells
         }
     }

@@ -17,7 +17,7 @@ def run_examples(page):
     return scope
 
 
-@pytest.mark.parametrize("page", ["README.md", "crates/python/README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "crates/python/README.md", "docs/python.md", "docs/curves.md"])
 def test_examples_run(page, root, monkeypatch, capsys):
     monkeypatch.chdir(root)
     run_examples(root / page)

@@ -8,7 +8,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use knockout_book::{Row, describe_model};
+use knockout_book::{Row, constant_model, describe_model};
 use knockout_chart::Panel;
 
 use crate::arguments::{Canvas, OneTrade, Picture};
@@ -33,7 +33,7 @@ pub(crate) fn run(picture: &Picture) -> Result<Completion> {
                 &trade.canvas,
                 "The expansion's error against its order",
                 &details,
-                &[orders::panel(&row.trade)?],
+                &[orders::panel(&row)?],
             )?;
         }
         Picture::Smile { canvas, quotes } => {
@@ -85,7 +85,9 @@ fn find(trade: &OneTrade) -> Result<(Row, [String; 2])> {
 
 /// A line on the contract and its market, and one on the model.
 fn details(name: &str, row: &Row) -> [String; 2] {
-    let (contract, market) = (row.trade.contract(), row.trade.market());
+    let (contract, model) = (row.trade.contract(), row.trade.model());
+    let market =
+        row.trade.curves().flat_market(row.trade.market(), contract.expiry()).unwrap_or(*row.trade.market());
     let levels = contract
         .barrier()
         .into_iter()
@@ -95,5 +97,8 @@ fn details(name: &str, row: &Row) -> [String; 2] {
     facts.push(format!("expiry {}, spot {}", (1e4 * contract.expiry()).round() / 1e4, market.spot()));
     facts.push(format!("rate {:.2}%, dividend {:.2}%", 100.0 * market.rate(), 100.0 * market.dividend()));
     facts.extend((row.quantity != 1.0).then(|| format!("quantity {}", row.quantity)));
-    [format!("{name}: {}", facts.join(", ")), describe_model(row.trade.model())]
+    facts.extend((*row.trade.curves() != knockout::Curves::new()).then(|| "on curves".into()));
+    facts.extend(contract.schedule().map(|_| "with a schedule".into()));
+    let periods = if constant_model(model).is_some() { "" } else { ", in the first period" };
+    [format!("{name}: {}", facts.join(", ")), describe_model(model.first()) + periods]
 }

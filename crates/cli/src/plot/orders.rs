@@ -1,16 +1,14 @@
 //! The error of the expansion against its order.
 
 use anyhow::Result;
-use knockout::{AnyModel, Pricer, Series, Trade};
+use knockout::{Pricer, Series};
+use knockout_book::Row;
 use knockout_chart::{Curve, Panel, Stroke};
 
-pub(super) fn panel(trade: &Trade<AnyModel>) -> Result<Panel> {
-    let (model, contract, market) = (trade.model(), trade.contract(), trade.market());
-    let notional = contract.notional(market);
-    let sums = (0..=Series::MAX_ORDER)
-        .map(|order| Series::new(model, contract, market, order))
-        .collect::<Result<Vec<_>, _>>()?;
-    let reference = Pricer::pde().with_tolerance(1e-9)?.price(model, contract, market)?;
+pub(super) fn panel(row: &Row) -> Result<Panel> {
+    let notional = row.trade.contract().notional(row.trade.market());
+    let sums = (0..=Series::MAX_ORDER).map(|order| row.series(order)).collect::<Result<Vec<_>, _>>()?;
+    let reference = Pricer::pde().with_tolerance(1e-9)?.price_trade(&row.trade)?;
     let curve = |label: &str, colour: usize, stroke: Stroke, error: &dyn Fn(&Series) -> f64| {
         let points = sums
             .iter()

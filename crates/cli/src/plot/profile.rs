@@ -1,9 +1,8 @@
 //! The price and the Greeks against the spot.
 
 use anyhow::{Result, ensure};
-use knockout::calibration::Smile;
-use knockout::{AnyModel, BlackScholes, Price, Pricer, Trade};
-use knockout_book::Row;
+use knockout::{AnyModel, BlackScholes, Contract, Payoff, Price, Pricer, Trade};
+use knockout_book::{BookModel, Row, map_periods};
 use knockout_chart::{Curve, Panel, Stroke};
 
 use crate::say;
@@ -16,9 +15,7 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
     let (trade, contract, market) = (&row.trade, row.trade.contract(), row.trade.market());
     let (spot, barrier) = (market.spot(), contract.barrier());
     let levels = [barrier.and_then(|barrier| barrier.lower()), barrier.and_then(|barrier| barrier.upper())];
-    // The flat volatility is the one that prices an at-the-money option as the model does.
-    let vol = Smile::new(*market, contract.expiry())?
-        .model_volatilities(trade.model(), &[market.forward(contract.expiry())])?[0];
+    let vol = flat_volatility(trade)?;
     let reach = (2.5 * vol * contract.expiry().sqrt()).clamp(1e-4, 1.0).exp();
     // Show a little of what lies beyond each barrier that is anywhere near.
     let low = levels[0].filter(|&level| level > spot / reach.powi(3)).unwrap_or(spot / reach).min(spot);
@@ -36,17 +33,17 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
     spots.extend(beside.filter(|spot| (from..to).contains(spot)));
     spots.sort_by(f64::total_cmp);
 
-    let ladder = |model: &dyn Fn(f64) -> Result<AnyModel>| -> Result<Vec<Price>> {
-        let at = |&spot: &f64| Ok(Trade::new(model(spot)?, contract.clone(), market.with_spot(spot)?));
+    let ladder = |model: &dyn Fn(f64) -> Result<BookModel>| -> Result<Vec<Price>> {
+        let at = |&spot: &f64| {
+            Ok(Trade::new(model(spot)?, contract.clone(), market.with_spot(spot)?)
+                .with_curves(trade.curves().clone()))
+        };
         let prices =
             Pricer::auto().with_greeks()?.price_book(&spots.iter().map(at).collect::<Result<Vec<_>>>()?);
         Ok(prices.into_iter().collect::<Result<_, _>>()?)
     };
-    let prices = ladder(&|moved| match trade.model() {
-        AnyModel::Sabr(model) => Ok(model.after_spot_move(moved / spot)?.into()),
-        model => Ok(*model),
-    })?;
-    let flat = ladder(&|_| Ok(BlackScholes::new(vol)?.into()))?;
+    let prices = ladder(&|moved| after_spot_move(trade.model(), moved / spot))?;
+    let flat = ladder(&|_| flat_model(vol))?;
     if let Some(warning) = prices.iter().find_map(Price::warning) {
         say(format_args!("warning: at some spots {warning}"));
     }
@@ -60,7 +57,7 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
         ("volga", |price| price.greeks().map(|greeks| greeks.volga)),
     ];
     let model_name =
-        knockout_book::describe_model(trade.model()).split(':').next().unwrap_or_default().to_owned();
+        knockout_book::describe_model(trade.model().first()).split(':').next().unwrap_or_default().to_owned();
     let panel = |(title, read): (&str, Reading)| {
         let points = |prices: &[Price]| {
             spots
@@ -82,4 +79,37 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
         Panel { title: title.into(), axes: ["spot".into(), String::new()], curves, marks, ..Panel::default() }
     };
     Ok(quantities.map(panel).into())
+}
+
+fn flat_model(vol: f64) -> Result<BookModel> {
+    Ok(AnyModel::from(BlackScholes::new(vol)?).into())
+}
+
+/// The volatility that prices an at-the-money option as the trade's model does.
+fn flat_volatility(trade: &Trade<BookModel>) -> Result<f64> {
+    /// Enough to settle the four digits of the label.
+    const HALVINGS: usize = 24;
+    let expiry = trade.contract().expiry();
+    ensure!(expiry > 0.0, "the trade has expired, so there is nothing to draw");
+    let forward = trade.curves().flat_market(trade.market(), expiry)?.forward(expiry);
+    let put = Contract::new(Payoff::put(forward)?, expiry)?;
+    let price = |model: BookModel| -> Result<f64> {
+        let option = Trade::new(model, put.clone(), *trade.market()).with_curves(trade.curves().clone());
+        Ok(Pricer::auto().price_trade(&option)?.value())
+    };
+    let target = price(trade.model().clone())?;
+    let mut range = [1e-4_f64, 100.0];
+    for _ in 0..HALVINGS {
+        let middle = (range[0] * range[1]).sqrt();
+        range[usize::from(price(flat_model(middle)?)? > target)] = middle;
+    }
+    Ok(range[1])
+}
+
+/// The same local volatility function around a spot that is `ratio` times today's.
+fn after_spot_move(model: &BookModel, ratio: f64) -> Result<BookModel> {
+    map_periods(model, |model| match model {
+        AnyModel::Sabr(model) => Ok(model.after_spot_move(ratio)?.into()),
+        model => Ok(model),
+    })
 }

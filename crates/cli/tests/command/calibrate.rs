@@ -77,3 +77,23 @@ fn a_trade_must_find_its_own_fit() {
     ];
     result.column("status").iter().zip(expected).for_each(|(status, parts)| assert_mentions(status, parts));
 }
+
+#[test]
+fn a_trade_hears_of_its_fits_warnings_and_of_being_far_from_the_quotes() {
+    let folder = tempfile::tempdir().unwrap();
+    let statuses = |params: &str, book: &str| {
+        run_in(folder.path(), &format!("price - --payoff cash --params {params}"), book).column("status")
+    };
+    run_in(folder.path(), "calibrate - --model heston --per-expiry -o fit.json", QUOTES);
+    let found = statuses("fit.json", "smile,spot,expiry\nA@1,105,18M\nA@1,130,1Y\nA@1,100,5Y\nA@1,100,1W\n");
+    assert_eq!(found[0], "ok");
+    assert_mentions(&found[1], &["warning", "column spot", "130 is far", "100"]);
+    found[2..].iter().for_each(|status| assert_mentions(status, &["warning", "column expiry", "far"]));
+
+    // A fit of release 0.1 tells only its strikes and expiries.
+    let old = "smile,model,vol,status,misses\nA,bs,0.2,warning: a poor fit,K90@0.5000=+1.00e-2 K110@1.0000=-1.00e-2\n";
+    fs::write(folder.path().join("old.csv"), old).unwrap();
+    let found = statuses("old.csv", "spot,expiry\n115,1\n1.25,10\n");
+    assert!(found[0].contains("a poor fit") && !found[0].contains("far"), "{}", found[0]);
+    assert_mentions(&found[1], &["a poor fit", "90 to 110", "0.5 to 1"]);
+}

@@ -10,6 +10,9 @@ mod plots;
 mod refused;
 mod saved;
 mod sheets;
+mod terms;
+mod timed;
+mod units;
 mod workbooks;
 mod written_workbooks;
 

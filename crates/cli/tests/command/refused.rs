@@ -84,7 +84,7 @@ fn a_near_miss_of_a_column() {
 
 #[test]
 fn a_column_that_may_stand_for_an_absent_one() {
-    for (old, new) in [("dividend", "rf"), ("dividend", "Forward"), ("rate", "interest")] {
+    for (old, new) in [("dividend", "rf"), ("dividend", "Fwd"), ("rate", "interest")] {
         let status = price("", changed(&[(old, new)])).column("status").remove(0);
         assert_mentions(&status, &["warning: ", &format!("'{new}'"), &format!("{old} is absent")]);
     }
@@ -94,7 +94,7 @@ fn a_column_that_may_stand_for_an_absent_one() {
         &["'knock'", "barrier is absent"],
     );
     price("", changed(&[("rate", "rd"), ("dividend", "r_f")])).assert_clean();
-    price("", with_column("forward", ["1", "1"])).assert_clean();
+    price("", with_column("carry", ["1", "1"])).assert_clean();
     assert_mentions(&price("", with_column("quantity", ["-", ""])).stderr, &["line 2", "'-' was taken as 1"]);
 }
 

@@ -2,6 +2,6 @@
 
 from ._calibration import calibrate
 from ._native import __version__
-from ._pricing import Prices, PriceWarning, price, price_book, series
+from ._pricing import Notice, Prices, PriceWarning, price, price_book, series
 
-__all__ = ["PriceWarning", "Prices", "__version__", "calibrate", "price", "price_book", "series"]
+__all__ = ["Notice", "PriceWarning", "Prices", "__version__", "calibrate", "price", "price_book", "series"]

@@ -6,7 +6,8 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from . import _native
-from ._pricing import Frame, count, warn_of
+from ._pricing import Frame, count, give_notices, warn_of
+from ._schedules import Calendar, beside
 from ._tables import Date, from_frame, like
 
 
@@ -18,7 +19,9 @@ def calibrate(
     fix: Mapping[str, float] | None = None,
     misses: bool = False,
     threads: int | None = None,
+    curves: Any = None,
     as_of: Date | None = None,
+    calendar: Calendar | None = None,
     **fill: Any,
 ) -> Frame:
     """Fits a model to a pandas or Polars frame of quotes, or a dict of columns, as `knockout calibrate` does.
@@ -31,7 +34,7 @@ def calibrate(
         fix: Parameters to hold, such as `{"beta": 0.5}`.
         misses: Returns each quote beside its fitted value, instead of the parameters.
         threads: The threads to use. The default is all cores.
-        as_of: Today's date, for expiries that are dates.
+        curves, as_of, calendar: As for `price`.
         **fill: Values for columns that `quotes` lacks.
 
     Returns:
@@ -44,9 +47,11 @@ def calibrate(
         PriceWarning: If a fit failed or carries a warning; its `status` says why.
     """
     fixed = [(name.removesuffix("_"), value) for name, value in (fix or {}).items()]
-    fits, by_quote = _native.calibrate(
-        from_frame(quotes, fill, as_of), model, fixed, per_expiry, count("threads", threads)
+    table = from_frame(quotes, fill, as_of)
+    (fits, by_quote), notices = _native.calibrate(
+        table, beside(table, None, curves, calendar), model, fixed, per_expiry, count("threads", threads)
     )
+    give_notices(notices, stacklevel=2)
     warn_of([str(row[fits[0].index("status")]) for row in fits[1]])
     names, rows = by_quote if misses else fits
     columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}

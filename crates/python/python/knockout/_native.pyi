@@ -7,10 +7,14 @@ from ._tables import Input
 
 __version__: str
 
+_Beside = Mapping[str, Input | str | None]
+
 def price(
-    book: Input, params: Input | None, options: Mapping[str, object]
-) -> tuple[list[tuple[str, NDArray[np.float64]]], list[tuple[NDArray[np.uintp], list[str]]], list[tuple[int, str]]]: ...
-def series(book: Input, order: int, threads: int | None) -> tuple[NDArray[np.float64], str | None]: ...
+    book: Input, beside: _Beside, options: Mapping[str, object]
+) -> tuple[
+    list[tuple[str, NDArray[np.float64]]], list[tuple[NDArray[np.uintp], list[str]]], list[tuple[int, str]], list[str]
+]: ...
+def series(book: Input, beside: _Beside, order: int, threads: int | None) -> tuple[NDArray[np.float64], str | None]: ...
 def calibrate(
-    quotes: Input, model: str, fix: list[tuple[str, float]], per_expiry: bool, threads: int | None
-) -> list[tuple[list[str], list[list[float | str | None]]]]: ...
+    quotes: Input, beside: _Beside, model: str, fix: list[tuple[str, float]], per_expiry: bool, threads: int | None
+) -> tuple[list[tuple[list[str], list[list[float | str | None]]]], list[str]]: ...

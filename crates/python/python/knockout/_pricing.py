@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._schedules import Calendar, beside, with_lists
 from ._tables import Date, Input, from_frame, from_keywords, like
 
 Frame = TypeVar("Frame")
@@ -19,6 +20,10 @@ Texts = str | NDArray[np.object_]
 
 class PriceWarning(UserWarning):
     """Some result has a `status` other than `ok`."""
+
+
+class Notice(UserWarning):
+    """A column that is not read sounds like a term that changes a price. No `status` is altered."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,14 +69,20 @@ def warn_of(statuses: list[str]) -> None:
             return
 
 
+def give_notices(notices: list[str], stacklevel: int) -> None:
+    """Issues each notice. `stacklevel` counts from the caller."""
+    for notice in notices:
+        warnings.warn(notice, Notice, stacklevel=stacklevel + 1)
+
+
 def _run(
-    book: Input, params: Any, options: dict[str, Any]
+    book: Input, tables: dict[str, Input | str | None], options: dict[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], list[str], list[tuple[int, str]]]:
     """The result columns, the distinct statuses, and the book's columns to keep."""
     options |= {name: count(name, options[name]) for name in ("order", "paths", "seed", "threads")}
     options["steps"] = count("steps", options["steps"], bits=32)
-    fits = None if params is None else from_frame(params, {}, book.as_of)
-    numbers, labels, kept = _native.price(book, fits, options)
+    numbers, labels, kept, notices = _native.price(book, tables, options)
+    give_notices(notices, stacklevel=3)
     method, status = (np.array([text or None for text in texts], dtype=object)[codes] for codes, texts in labels)
     return dict([*numbers[:2], ("method", method), ("status", status), *numbers[2:]]), labels[1][1], kept
 
@@ -88,7 +99,9 @@ def price(
     independent: bool = False,
     threads: int | None = None,
     params: Any = None,
+    curves: Any = None,
     as_of: Date | None = None,
+    calendar: Calendar | None = None,
     **columns: Any,
 ) -> Prices:
     """Prices one trade, or one for each element of the arrays given, which are broadcast together.
@@ -101,12 +114,18 @@ def price(
         paths, steps, seed: The size and the seed of a simulation.
         independent: Prices each trade as if it were alone, without grids shared among similar ones.
         threads: The threads to use. The default is all cores.
-        params: Fitted models from `calibrate`, of which `smile` picks one.
-        as_of: Today's date, for expiries that are dates.
+        params: Models from `calibrate`, or by period with `until`, of which `smile` picks one.
+        curves: A frame with `curve`, `expiry`, and `rate`, `df` or `cash`. `rate` and `dividend` may name one.
+        as_of: Today's date, for times that are dates. It may have a time of day.
+        calendar: `"weekends"`, or the holidays as dates or a text file. It turns tenors and daily monitoring
+            into business days.
         **columns: The columns of a book, as scalars or as arrays that NumPy can broadcast: `model`,
-            `payoff`, `barrier`, `spot`, `strike`, `lower`, `upper`, `expiry`, `rate`, `dividend`, `rebate`,
-            `rebate_at`, `monitoring`, `quantity`, `smile`, and the model's `vol`, `nu`, `rho`, `lambda_`,
-            `theta`, `beta`, `v0`, `kappa`, `xi`. None is an empty cell.
+            `payoff`, `barrier`, `spot`, `strike`, `lower`, `upper`, `expiry`, `rate`, `dividend`, `forward`,
+            `rebate`, `rebate_at`, `rebate_lower`, `rebate_upper`, `payout`, `payout_currency`, `pair`,
+            `touched`, `monitoring`, `barrier_style`, `barrier_start`, `barrier_end`, `level_until`, `fixings`,
+            `quantity`, `smile`, and the model's `vol`, `alpha`, `nu`, `rho`, `lambda_`, `theta`, `beta`, `v0`,
+            `kappa`, `xi`. None is an empty cell. A flat list under `fixings` or `level_until` belongs to one
+            trade, and so does one under `lower` or `upper` beside `level_until`.
 
     Raises:
         ValueError: For the first trade that cannot be priced. `price_book` goes on past such trades.
@@ -114,9 +133,11 @@ def price(
     Warns:
         PriceWarning: If a price carries a warning.
     """
-    book, shape = from_keywords(columns, as_of)
+    book, shape = from_keywords(with_lists(columns), as_of)
     options = dict(method=method, order=order, tol=tol, greeks=greeks, paths=paths, steps=steps, seed=seed)
-    results, statuses, _ = _run(book, params, options | dict(independent=independent, threads=threads))
+    results, statuses, _ = _run(
+        book, beside(book, params, curves, calendar), options | dict(independent=independent, threads=threads)
+    )
     for status in statuses:
         if status.startswith("error: "):
             raise ValueError(status.removeprefix("error: "))
@@ -140,7 +161,9 @@ def price_book(
     independent: bool = False,
     threads: int | None = None,
     params: Any = None,
+    curves: Any = None,
     as_of: Date | None = None,
+    calendar: Calendar | None = None,
     **fill: Any,
 ) -> Frame:
     """Prices a pandas or Polars frame, or a dict of columns, and returns a copy with the result columns.
@@ -153,22 +176,32 @@ def price_book(
 
     Warns:
         PriceWarning: If a row failed or carries a warning.
+        Notice: If a column that is not read sounds like a term that changes a price.
     """
     options = dict(method=method, order=order, tol=tol, greeks=greeks, paths=paths, steps=steps, seed=seed)
-    book = from_frame(frame, fill, as_of)
-    results, statuses, kept = _run(book, params, options | dict(independent=independent, threads=threads))
+    book = from_frame(frame, with_lists(fill), as_of)
+    results, statuses, kept = _run(
+        book, beside(book, params, curves, calendar), options | dict(independent=independent, threads=threads)
+    )
     warn_of(statuses)
     return cast(Frame, like(frame, results, kept))
 
 
-def series(*, order: int, threads: int | None = None, as_of: Date | None = None, **columns: Any) -> NDArray[np.float64]:
+def series(
+    *,
+    order: int,
+    threads: int | None = None,
+    as_of: Date | None = None,
+    calendar: Calendar | None = None,
+    **columns: Any,
+) -> NDArray[np.float64]:
     """The separate terms of the expansion, from order 0 to `order`, along a new last axis.
 
     The columns are those of `price`. The series is asymptotic, so its partial sums need not converge:
     `price(order=...)` gives a sum with its error.
     """
-    book, shape = from_keywords(columns, as_of)
+    book, shape = from_keywords(with_lists(columns), as_of)
     order = cast(int, count("order", order))
-    terms, doubt = _native.series(book, order, count("threads", threads))
+    terms, doubt = _native.series(book, beside(book, None, None, calendar), order, count("threads", threads))
     warn_of([doubt] if doubt else [])
     return terms.reshape(*shape, order + 1)
