@@ -11,13 +11,14 @@
 //! | `geometry` | the regions between barriers and kinks, and their waves |
 //! | `waves`, `kernel` | the recursion and the inversion, a vector of nodes at a time |
 //! | `family` | tables that trades on one model and expiry share |
-//! | `estimate` | the error of a partial sum |
+//! | `estimate` | the error of a partial sum, from the `envelope` of its terms and the model's `smile` |
 //! | `series` | the entry points, and the choice of order |
 //! | [`quadrature`] | the paper's own route to order 1 |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
 mod contour;
+mod envelope;
 mod estimate;
 mod family;
 mod geometry;
@@ -26,6 +27,7 @@ mod operator;
 mod plan;
 pub mod quadrature;
 mod series;
+mod smile;
 mod waves;
 
 pub use family::Family;

@@ -7,18 +7,48 @@ use knockout_core::{Error, Jet, Model, Reduction, black_scholes};
 use knockout_special::{Kernel, Tape, dispatch};
 
 use crate::contour::Contour;
-use crate::estimate::{Outlook, TRUSTED_ORDER, strength};
+use crate::estimate::{Outlook, TRUSTED_ORDER};
 use crate::family::Family;
 use crate::geometry::Geometry;
 use crate::kernel::Inversion;
 use crate::operator::Operator;
 use crate::plan::Plan;
+use crate::smile::Smile;
 
 /// The highest order.
 pub const MAX_ORDER: usize = 12;
 
-/// Beyond this size of the perturbation the series is seldom right, and its terms do not show when it is.
+/// Beyond this size of the perturbation the series seldom meets a tolerance, and trying it only costs time.
 const MAX_STRENGTH: f64 = 0.75;
+
+/// The first order to try, for perturbations below each size, and for all others. Every try starts afresh, so this
+/// weighs needless orders against second tries. `the_series_on_the_mild_rows` counts the work.
+const FIRST_ORDERS: [(f64, usize); 2] = [(0.19, TRUSTED_ORDER), (0.31, TRUSTED_ORDER + 1)];
+const HIGHEST_FIRST_ORDER: usize = TRUSTED_ORDER + 2;
+
+/// The orders to add while the terms have yet to peak: enough for two new pairs to show a trend.
+const BLIND_STEP: usize = 4;
+
+/// The orders to add for Greeks that have not settled: one new pair.
+const GREEK_STEP: usize = 2;
+
+/// The share of the amounts paid that a grid can be refined to at a moderate cost. A series that may come closer
+/// than this is worth its high orders, even if it cannot meet the tolerance.
+const GRID_ACCURACY: f64 = 1e-7;
+
+/// The error of the inversion is e^(−decay). It is kept a thousand times below the tolerance, since each term has it
+/// and Greeks magnify it.
+const DECAY_MARGIN: f64 = 7.0;
+
+/// Less decay saves hardly a node, and more is lost to rounding.
+const LEAST_DECAY: f64 = 18.0;
+const MOST_DECAY: f64 = 30.0;
+
+/// Where there is no tolerance, each term is accurate to 1e-10 with room to spare.
+const DEFAULT_DECAY: f64 = 24.5;
+
+/// The nodes at which one price takes a good part of a second at the highest order.
+const DEFAULT_MAX_NODES: usize = 1 << 15;
 
 /// How to compute the terms.
 #[derive(Clone, Copy, Debug)]
@@ -38,13 +68,19 @@ pub struct Options<'a> {
 impl Options<'_> {
     /// No more accuracy than a price within `tolerance` of its notional needs.
     pub fn for_tolerance(tolerance: f64) -> Self {
-        Self { decay: (7.0 - tolerance.ln()).clamp(18.0, 30.0), ..Self::default() }
+        Self { decay: (DECAY_MARGIN - tolerance.ln()).clamp(LEAST_DECAY, MOST_DECAY), ..Self::default() }
     }
 }
 
 impl Default for Options<'_> {
     fn default() -> Self {
-        Self { greeks: false, decay: 24.5, max_nodes: 1 << 15, vectorised: true, family: None }
+        Self {
+            greeks: false,
+            decay: DEFAULT_DECAY,
+            max_nodes: DEFAULT_MAX_NODES,
+            vectorised: true,
+            family: None,
+        }
     }
 }
 
@@ -105,8 +141,10 @@ impl Expansion {
             return Self::at_order(model, reduction, 0, options);
         }
         let outlook = Outlook::new(model, reduction, MAX_ORDER);
-        let mut order = (3.5 + 8.0 * outlook.strength).clamp(TRUSTED_ORDER as f64, 6.0) as usize;
-        let (mut best, mut work) = (None::<Self>, 0);
+        let first = FIRST_ORDERS.into_iter().find(|&(strength, _)| outlook.strength() < strength);
+        let mut order = first.map_or(HIGHEST_FIRST_ORDER, |(_, order)| order);
+        let mut best = None::<Self>;
+        let mut work = 0;
         loop {
             let mut expansion = Self::new(order);
             expansion.compute(model, reduction, options)?;
@@ -114,7 +152,10 @@ impl Expansion {
             expansion.error += outlook.error(expansion.terms());
             expansion.greeks_settled =
                 !options.greeks || outlook.greeks_settled(expansion.terms(), tolerance);
-            let next = expansion.next_order(order, tolerance, outlook.strength);
+            // A sum that fell short of its order ran out of nodes.
+            let next = (expansion.order == order)
+                .then(|| expansion.next_order(&outlook, reduction, tolerance))
+                .flatten();
             let better = best
                 .filter(|best| best.error < expansion.error && expansion.error > tolerance)
                 .unwrap_or(expansion);
@@ -127,26 +168,31 @@ impl Expansion {
 
     /// Whether the model moves so much during the trade that [`converge`](Self::converge) is not worth trying.
     pub fn is_hopeless(model: &dyn Dynamics, reduction: &Reduction) -> bool {
-        reduction.legs.first().is_some_and(|leg| strength(model, &leg.problem) > MAX_STRENGTH)
+        reduction.legs.first().is_some_and(|leg| Smile::new(model, &leg.problem).strength > MAX_STRENGTH)
     }
 
-    /// The order to try next, from how fast the terms fall.
-    fn next_order(&self, asked: usize, tolerance: f64, strength: f64) -> Option<usize> {
-        if self.order < asked || self.order == MAX_ORDER {
+    /// The order to try next, unless the sum is good enough or no order can make it so.
+    fn next_order(&self, outlook: &Outlook, reduction: &Reduction, tolerance: f64) -> Option<usize> {
+        if self.order == MAX_ORDER || (self.error <= tolerance && self.greeks_settled) {
             return None;
         }
+        let envelope = outlook.envelope(self.terms());
         if self.error <= tolerance {
-            return (!self.greeks_settled).then_some((self.order + 2).min(MAX_ORDER));
+            return envelope.can_fall().then_some((self.order + GREEK_STEP).min(MAX_ORDER));
         }
-        let pair = |n: usize| self.terms[n].value().abs() + self.terms[n - 1].value().abs();
-        let rate = (pair(self.order) / pair(self.order - 2)).sqrt();
-        let missing = if rate < 1.0 { (tolerance / self.error).ln() / rate.ln() } else { f64::INFINITY };
-        if self.order as f64 + missing <= MAX_ORDER as f64 + 2.0 {
-            Some((self.order + (missing + 1.5) as usize).min(MAX_ORDER))
-        } else {
-            // A weak perturbation whose terms still rise, or hide a far barrier, has yet to peak.
-            (strength < 0.45).then_some((self.order + 4).min(MAX_ORDER))
-        }
+        let first_within = |target: f64, trend: f64| {
+            let mut forecast = envelope;
+            (self.order + 1..=MAX_ORDER).find(|&order| {
+                forecast = forecast.next(trend);
+                forecast.remainder() + outlook.unseen(order) <= target
+            })
+        };
+        first_within(tolerance, envelope.trend()).or_else(|| {
+            // The terms may yet peak and fall, but no faster than their envelope can.
+            let target = tolerance.max(GRID_ACCURACY * reduction.legs[0].problem.magnitude());
+            let earliest = first_within(target, 0.0)?;
+            Some((self.order + BLIND_STEP).clamp(earliest, MAX_ORDER))
+        })
     }
 
     #[inline]
