@@ -1,6 +1,7 @@
 //! What the tests, the benchmarks and xtask have in common: case files and seeded random trades.
 
 pub mod cases;
+pub mod exact;
 pub mod quotes;
 pub mod random;
 pub mod sweep;

@@ -15,6 +15,9 @@ pub enum Regime {
     /// up to 3, ν√T up to 2, expiries from an hour to 10 years, the spot 0.01% from a barrier, far strikes
     /// and barriers, 40% carry, and 0.5% volatility.
     Extreme,
+    /// Where the series gives out: ξ√T/σ from 0.3 to 1.3 and SABR alike, with strong correlations, v0 far from
+    /// θ, and some long expiries with fast mean reversion. Over half have an [exact price](crate::exact).
+    Edge,
 }
 
 /// A stream of random numbers.
@@ -50,6 +53,9 @@ impl Dice {
 /// Trade number `seed` of a regime.
 pub fn trade(regime: Regime, seed: u64) -> Result<Trade<AnyModel>, Error> {
     let mut draw = Draw { dice: Dice::new(seed), regime };
+    if regime == Regime::Edge {
+        return draw.edge();
+    }
     let mut expiry = draw.dice.pick(&[0.02, 1.0 / 12.0, 0.25, 0.5, 1.0, 1.0, 2.0]);
     let mut vol = draw.dice.between(0.05, 0.35);
     if draw.extreme(0.4) {
@@ -108,7 +114,56 @@ impl Draw {
         Ok(Heston::new(vol * vol, xi, rho)?.with_mean_reversion(kappa, long_run * long_run)?.into())
     }
 
+    fn edge(&mut self) -> Result<Trade<AnyModel>, Error> {
+        let is_heston = self.dice.chance(0.8);
+        // A Heston trade has an exact price if it has no barrier, or neither correlation nor carry.
+        let is_plain = self.dice.chance(if is_heston { 0.5 } else { 0.1 });
+        let is_symmetric = is_heston && !is_plain && self.dice.chance(0.5);
+        let is_long = self.dice.chance(0.04);
+        let expiry = if is_long { self.dice.between(3.0, 10.0) } else { self.dice.scale(0.02, 3.0) };
+        let vol = self.dice.scale(0.03, 0.8);
+        let strong = self.dice.between(0.7, 0.99) * self.dice.pick(&[-1.0, -1.0, 1.0]);
+        let any = self.dice.between(-0.9, 0.9);
+        let rho = if is_symmetric { 0.0 } else { self.dice.pick(&[strong, any]) };
+        let speed = if is_long { self.dice.between(2.0, 10.0) } else { self.dice.scale(0.003, 1.0) / expiry };
+        let spread = self.dice.pick(&[1.3, 2.0, 3.0]);
+        let long_run = (vol * self.dice.scale(1.0 / spread, spread)).min(1.4);
+        let nu = self.dice.between(0.15, 0.65) / expiry.sqrt();
+        let model = if is_heston {
+            Heston::new(vol * vol, 2.0 * vol * nu, rho)?
+                .with_mean_reversion(speed, long_run * long_run)?
+                .into()
+        } else {
+            let speed = if is_long || self.dice.chance(0.5) { speed } else { 0.0 };
+            let beta = self.dice.pick(&[1.0, 1.0, 1.0, 0.7, 0.5, 0.0]);
+            Sabr::new(vol, nu, rho)?.with_mean_reversion(speed, long_run)?.with_beta(beta)?.into()
+        };
+        let rate = self.dice.between(-0.01, 0.08);
+        let dividend = if is_symmetric { rate } else { self.dice.between(-0.005, 0.07) };
+        let market = Market::new(100.0)?.with_rate(rate)?.with_dividend(dividend)?;
+
+        let deviation = vol * expiry.sqrt();
+        let contract = if is_plain {
+            let reach = self.dice.pick(&[1.0, 2.0, 4.0]);
+            let strike = 100.0 * (deviation * self.dice.between(-reach, reach)).exp();
+            let payoff =
+                self.dice.pick(&[Payoff::call, Payoff::put, Payoff::digital_call, Payoff::digital_put]);
+            Contract::new(payoff(strike)?, expiry)?
+        } else {
+            self.contract(deviation, expiry)?
+        };
+        let contract = match contract.barrier().filter(|_| is_symmetric) {
+            // A rebate at the hit has no reflection.
+            Some(&barrier) => contract.with_barrier(barrier.with_rebate_at(RebateAt::Expiry)?),
+            None => contract,
+        };
+        Ok(Trade::new(model, contract, market))
+    }
+
     fn distance(&mut self, deviation: f64) -> f64 {
+        if self.regime == Regime::Edge && self.dice.chance(0.4) {
+            return deviation * self.dice.scale(0.03, 5.0);
+        }
         let choices = [
             1e-4,
             self.dice.scale(1e-4, 1e-2),
@@ -119,7 +174,8 @@ impl Draw {
     }
 
     fn contract(&mut self, deviation: f64, expiry: f64) -> Result<Contract, Error> {
-        let reach = if self.extreme(0.15) { 7.0 } else { 1.0 };
+        let usual = if self.regime == Regime::Edge { 2.0 } else { 1.0 };
+        let reach = if self.extreme(0.15) { 7.0 } else { usual };
         let strike = 100.0 * (deviation * self.dice.between(-reach, reach)).exp();
         let (lower, upper) =
             (100.0 * (-self.distance(deviation)).exp(), 100.0 * self.distance(deviation).exp());

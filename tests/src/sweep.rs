@@ -1,11 +1,16 @@
-//! Checks `auto` on random trades against methods that are far more accurate, or independent.
+//! Checks prices of random trades against references that, where there is one, share no engine with them.
 
 use knockout::{AnyModel, Error, Method, Model, Price, Pricer, Simulation, Trade};
+use knockout_core::Estimate;
 
 use crate::cases::{notional, price};
+use crate::exact;
 
-/// The PDE's tolerance when it serves as the reference: a hundredth of the default.
+/// The PDE's tolerance when it serves as the reference for Greeks: a hundredth of the default.
 const REFERENCE_TOLERANCE: f64 = 1e-7;
+
+/// Nearly all trades on which the PDE takes over 0.1 s have a correlation beyond this.
+const SLOW_CORRELATION: f64 = 0.7;
 
 /// For each Greek, whether `auto` has it within 1% of a far tighter PDE, beyond a floor. `None` if either warns.
 ///
@@ -28,12 +33,31 @@ pub fn greeks_agree(trade: &Trade<AnyModel>) -> Result<Option<[bool; 6]>, Error>
     Ok(is_usable.then(|| std::array::from_fn(agrees)))
 }
 
-/// `auto`'s price beside a reference. Amounts are fractions of the notional.
+/// What a price is compared with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reference {
+    /// The [exact] price of a trade without a barrier.
+    Fourier,
+    /// The [exact] price of a trade with a barrier.
+    Reflection,
+    /// The PDE, for a price from another engine.
+    Pde,
+    /// The PDE on finer grids, for a price from the PDE. It shares the engine, and so any fault but a coarse grid.
+    TighterPde,
+    /// Monte Carlo with default settings.
+    MonteCarlo,
+}
+
+/// A price beside a reference. Amounts are fractions of the notional.
 #[derive(Clone, Copy, Debug)]
 pub struct Verdict {
-    /// What `auto` used.
+    /// What the price came from.
     pub method: Method,
-    /// Whether its price carries no warning.
+    /// What it is compared with.
+    pub reference: Reference,
+    /// The tolerance that it was asked for.
+    pub tolerance: f64,
+    /// Whether it carries no warning.
     pub is_ok: bool,
     /// Its estimated error.
     pub error: f64,
@@ -44,39 +68,105 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    fn new(trade: &Trade<AnyModel>, reference: Price) -> Result<Self, Error> {
-        let (auto, notional) = (price(&Pricer::auto(), trade)?, notional(trade).max(f64::MIN_POSITIVE));
-        Ok(Self {
-            method: auto.method(),
-            is_ok: auto.warning().is_none(),
-            error: auto.error() / notional,
-            miss: (auto.value() - reference.value()).abs() / notional,
-            reference_error: reference.error() / notional,
-        })
-    }
-
-    /// Against the PDE at a far tighter tolerance.
-    pub fn against_pde(trade: &Trade<AnyModel>) -> Result<Self, Error> {
-        Self::new(trade, price(&Pricer::pde().with_tolerance(REFERENCE_TOLERANCE)?, trade)?)
-    }
-
-    /// Against Monte Carlo with default settings.
-    pub fn against_monte_carlo(trade: &Trade<AnyModel>, seed: u64) -> Result<Self, Error> {
-        Self::new(trade, price(&Pricer::monte_carlo(Simulation::new().with_seed(seed)), trade)?)
-    }
-
     /// Whether the price is marked `ok` and yet is outside the tolerance.
     pub fn is_silently_wrong(&self) -> bool {
-        self.is_ok && self.miss > Pricer::DEFAULT_TOLERANCE + self.reference_error
+        self.is_ok && self.miss > self.tolerance + self.reference_error
     }
 
-    /// Whether the price is marked `ok`, but the reference is too uncertain to confirm that.
+    /// Whether the price is marked `ok`, but the reference is too uncertain to say if it is within the tolerance.
     pub fn is_unconfirmed(&self) -> bool {
-        self.is_ok && self.reference_error > Pricer::DEFAULT_TOLERANCE
+        self.is_ok && !self.is_silently_wrong() && self.miss + self.reference_error > self.tolerance
     }
 
     /// Whether the two errors together cover the distance.
     pub fn is_covered(&self) -> bool {
         self.miss <= self.error + self.reference_error
+    }
+}
+
+/// A trade to be priced at some tolerance and checked.
+pub struct Trial<'a> {
+    trade: &'a Trade<AnyModel>,
+    tolerance: f64,
+    exact: Option<Estimate>,
+}
+
+impl<'a> Trial<'a> {
+    /// Computes the exact price, if there is one.
+    pub fn new(trade: &'a Trade<AnyModel>, tolerance: f64) -> Self {
+        Self { trade, tolerance, exact: exact::price(trade) }
+    }
+
+    /// Whether `auto` has an exact price to be compared with, or may take the series, which the PDE can check.
+    pub fn has_independent_reference(&self) -> bool {
+        self.exact.is_some() || self.price(Pricer::expansion()).is_ok_and(|sum| sum.warning().is_none())
+    }
+
+    /// Whether the correlation is so strong that the PDE may take a hundred times as long as usual.
+    pub fn is_slow_on_a_grid(&self) -> bool {
+        let model = self.trade.model();
+        let g = model.generator(1.0, 0.0, model.factor_start());
+        g.covariance.abs() > SLOW_CORRELATION * (g.spot_variance * g.factor_variance).sqrt()
+    }
+
+    /// `auto` against the exact price, or else against the PDE.
+    pub fn auto(&self) -> Result<Verdict, Error> {
+        let ours = self.price(Pricer::auto())?;
+        if let Some(exact) = self.exact {
+            return Ok(self.against_exact(ours, exact));
+        }
+        let reference = if ours.method() == Method::Pde { Reference::TighterPde } else { Reference::Pde };
+        let against_grid = |tolerance: f64| {
+            let grid = price(&Pricer::pde().with_tolerance(tolerance)?, self.trade)?;
+            Ok(self.verdict(ours, reference, grid.value(), grid.error()))
+        };
+        // A tenth of the tolerance is cheap and settles most trades. The PDE must also beat its own error, or it
+        // would stop on the same grid.
+        let (loose, tight) = (0.1 * self.tolerance, 0.01 * self.tolerance);
+        let own =
+            if reference == Reference::TighterPde { 0.5 * ours.error() / self.notional() } else { loose };
+        let screened = against_grid(own.clamp(tight, loose))?;
+        if screened.is_unconfirmed() || screened.is_silently_wrong() {
+            against_grid(tight)
+        } else {
+            Ok(screened)
+        }
+    }
+
+    /// `--method pde` against the exact price, if there is one.
+    pub fn pde(&self) -> Result<Option<Verdict>, Error> {
+        self.exact.map(|exact| Ok(self.against_exact(self.price(Pricer::pde())?, exact))).transpose()
+    }
+
+    /// `auto` against Monte Carlo.
+    pub fn simulated(&self, seed: u64) -> Result<Verdict, Error> {
+        let paths = price(&Pricer::monte_carlo(Simulation::new().with_seed(seed)), self.trade)?;
+        Ok(self.verdict(self.price(Pricer::auto())?, Reference::MonteCarlo, paths.value(), paths.error()))
+    }
+
+    fn price(&self, pricer: Pricer) -> Result<Price, Error> {
+        price(&pricer.with_tolerance(self.tolerance)?, self.trade)
+    }
+
+    fn notional(&self) -> f64 {
+        notional(self.trade).max(f64::MIN_POSITIVE)
+    }
+
+    fn against_exact(&self, ours: Price, exact: Estimate) -> Verdict {
+        let has_barrier = self.trade.contract().barrier().is_some();
+        let reference = if has_barrier { Reference::Reflection } else { Reference::Fourier };
+        self.verdict(ours, reference, exact.jet.value(), exact.error)
+    }
+
+    fn verdict(&self, ours: Price, reference: Reference, value: f64, error: f64) -> Verdict {
+        Verdict {
+            method: ours.method(),
+            reference,
+            tolerance: self.tolerance,
+            is_ok: ours.warning().is_none(),
+            error: ours.error() / self.notional(),
+            miss: (ours.value() - value).abs() / self.notional(),
+            reference_error: error / self.notional(),
+        }
     }
 }

@@ -1,96 +1,180 @@
-//! `cargo xtask sweep`: `auto` on seeded random trades, against a far tighter PDE and against Monte Carlo.
+//! `cargo xtask sweep`: `auto` and the PDE on seeded random trades, against independent references.
+
+use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
-use knockout::Method;
+use knockout::{AnyModel, Error, Method, Pricer, Trade};
 use knockout_book::GREEK_COLUMNS;
 use knockout_tests::random::{Regime, trade};
-use knockout_tests::sweep::{Verdict, greeks_agree};
+use knockout_tests::sweep::{Reference, Trial, Verdict, greeks_agree};
 use rayon::prelude::*;
 
-/// One trade in this many is also simulated.
-const SIMULATED: usize = 15;
-
-fn regimes(only: Option<&str>) -> impl Iterator<Item = Regime> {
-    let is_wanted =
-        move |regime: &Regime| only.is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}")));
-    [Regime::Mild, Regime::Market, Regime::Extreme].into_iter().filter(is_wanted)
+#[derive(clap::Args)]
+pub(crate) struct Sweep {
+    /// The trades in each regime
+    #[arg(long, default_value_t = 2000)]
+    trades: u64,
+    /// The seed of the first
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Sweep just this regime
+    #[arg(long, value_parser = ["mild", "market", "extreme", "edge"])]
+    regime: Option<String>,
+    /// The tolerance of the prices
+    #[arg(long, default_value_t = Pricer::DEFAULT_TOLERANCE)]
+    tol: f64,
+    /// How many of each regime's trades to simulate too
+    #[arg(long, default_value_t = 100)]
+    simulated: u64,
+    /// Make only one in this many of the slow checks: of the PDE against itself, and of `pde` at strong correlation
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..))]
+    thin: u64,
+    /// Compare the Greeks instead of the prices
+    #[arg(long, conflicts_with_all = ["tol", "simulated", "thin"])]
+    greeks: bool,
 }
 
-/// Counts the Greeks that are off by over 1%, and fails if any is on over 1% of a regime's trades.
-pub(crate) fn greeks(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
-    println!("| regime | trades compared | {} |\n|---|---|{}", GREEK_COLUMNS.join(" | "), "---|".repeat(6));
-    let mut is_good = true;
-    for regime in regimes(only) {
-        let seeds = (seed..seed + trades).collect::<Vec<_>>().into_par_iter().with_max_len(1);
-        let verdicts = seeds.map(|seed| Ok(greeks_agree(&trade(regime, seed)?)?.map(|agree| (seed, agree))));
-        let verdicts: Vec<_> = verdicts.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        let off: [usize; 6] = std::array::from_fn(|i| verdicts.iter().filter(|(_, agree)| !agree[i]).count());
-        println!("| {regime:?} | {} | {} |", verdicts.len(), off.map(|count| count.to_string()).join(" | "));
-        for (seed, agree) in verdicts.iter().filter(|(_, agree)| agree.contains(&false)) {
-            eprintln!("{regime:?} trade {seed}: {agree:?}");
-        }
-        is_good &= off.iter().all(|count| 100 * count <= verdicts.len());
+impl Sweep {
+    pub(crate) fn run(&self) -> Result<()> {
+        if self.greeks { self.greeks() } else { self.prices() }
     }
-    ensure!(is_good, "a Greek is off on over 1% of the trades");
-    Ok(())
-}
 
-pub(crate) fn prices(trades: u64, seed: u64, only: Option<&str>) -> Result<()> {
-    println!(
-        "| regime | trades | by series | warned | `ok` outside tolerance | `ok` but reference worse than 1e-5 | worst other `ok` miss | `error` covers the miss | inside Monte Carlo's 99% |"
-    );
-    println!("|---|---|---|---|---|---|---|---|---|");
-    let mut faults = Vec::new();
-    for regime in regimes(only) {
-        let seeds: Vec<u64> = (seed..seed + trades).collect();
-        let judge = |seeds: Vec<u64>,
-                     against: &(dyn Fn(u64) -> Result<Verdict, knockout::Error> + Sync)|
-         -> Result<Vec<(u64, Verdict)>> {
-            seeds
-                .into_par_iter()
-                .with_max_len(1)
-                .map(|seed| Ok((seed, against(seed).with_context(|| format!("{regime:?} trade {seed}"))?)))
-                .collect()
+    fn regimes(&self) -> impl Iterator<Item = Regime> {
+        let is_wanted = |regime: &Regime| {
+            self.regime.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}")))
         };
-        let simulated = judge(seeds.iter().copied().step_by(SIMULATED).collect(), &|seed| {
-            Verdict::against_monte_carlo(&trade(regime, seed)?, seed)
-        })?;
-        let verdicts = judge(seeds, &|seed| Verdict::against_pde(&trade(regime, seed)?))?;
+        [Regime::Mild, Regime::Market, Regime::Extreme, Regime::Edge].into_iter().filter(is_wanted)
+    }
 
-        let count = |verdicts: &[(u64, Verdict)], test: fn(&Verdict) -> bool| {
-            verdicts.iter().filter(|(_, verdict)| test(verdict)).count()
+    /// What `check` finds for each seed.
+    fn each<T: Send>(
+        &self,
+        regime: Regime,
+        check: impl Fn(u64, &Trade<AnyModel>) -> Result<T, Error> + Sync,
+    ) -> Result<Vec<(u64, T)>> {
+        let seeds: Vec<u64> = (self.seed..self.seed + self.trades).collect();
+        let one = |seed| {
+            let found = trade(regime, seed).and_then(|trade| check(seed, &trade));
+            Ok((seed, found.with_context(|| format!("{regime:?} trade {seed}"))?))
         };
-        let worst = verdicts
-            .iter()
-            .filter(|(_, verdict)| verdict.is_ok && !verdict.is_unconfirmed())
-            .map(|(_, verdict)| verdict.miss)
-            .fold(0.0, f64::max);
+        seeds.into_par_iter().with_max_len(1).map(one).collect()
+    }
+
+    /// Counts the Greeks that are off by over 1%, and fails if any is on over 1% of a regime's trades.
+    fn greeks(&self) -> Result<()> {
         println!(
-            "| {regime:?} | {trades} | {} | {} | {} | {} | {worst:.1e} | {} | {} of {} |",
-            count(&verdicts, |verdict| matches!(verdict.method, Method::Expansion(_))),
-            count(&verdicts, |verdict| !verdict.is_ok),
-            count(&verdicts, Verdict::is_silently_wrong),
-            count(&verdicts, Verdict::is_unconfirmed),
-            count(&verdicts, Verdict::is_covered),
-            count(&simulated, Verdict::is_covered),
-            simulated.len(),
+            "| regime | trades compared | {} |\n|---|---|{}",
+            GREEK_COLUMNS.join(" | "),
+            "---|".repeat(6)
         );
-        for (seed, verdict) in verdicts.iter().filter(|(_, verdict)| !verdict.is_covered()) {
-            eprintln!(
-                "{regime:?} trade {seed}: {} misses by {:.1e} with an error of {:.1e}",
-                verdict.method, verdict.miss, verdict.error
+        let mut is_good = true;
+        for regime in self.regimes() {
+            let verdicts = self.each(regime, |_, trade| greeks_agree(trade))?;
+            let verdicts: Vec<_> =
+                verdicts.into_iter().filter_map(|(seed, agree)| Some((seed, agree?))).collect();
+            let off: [usize; 6] =
+                std::array::from_fn(|i| verdicts.iter().filter(|(_, agree)| !agree[i]).count());
+            println!(
+                "| {regime:?} | {} | {} |",
+                verdicts.len(),
+                off.map(|count| count.to_string()).join(" | ")
             );
+            for (seed, agree) in verdicts.iter().filter(|(_, agree)| agree.contains(&false)) {
+                eprintln!("{regime:?} trade {seed}: {agree:?}");
+            }
+            is_good &= off.iter().all(|count| 100 * count <= verdicts.len());
         }
-        // Twice a 99% interval is over five standard errors.
-        let far_from_simulation = simulated
-            .iter()
-            .filter(|(_, verdict)| verdict.miss > verdict.error + 2.0 * verdict.reference_error);
-        for (seed, verdict) in
-            verdicts.iter().filter(|(_, verdict)| verdict.is_silently_wrong()).chain(far_from_simulation)
-        {
-            faults.push(format!("{regime:?} trade {seed}: {verdict:?}\n  {:?}", trade(regime, *seed)?));
-        }
+        ensure!(is_good, "a Greek is off on over 1% of the trades");
+        Ok(())
     }
-    ensure!(faults.is_empty(), "{} prices are wrong:\n{}", faults.len(), faults.join("\n"));
-    Ok(())
+
+    /// Prints a row for each way to a price and each reference, and fails if an `ok` price is wrong.
+    fn prices(&self) -> Result<()> {
+        println!(
+            "| regime | priced by | reference | prices | warned | `ok` but wrong | `ok` but unconfirmed | worst `ok` miss / tolerance | `error` covers the miss |"
+        );
+        println!("|{}", "---|".repeat(9));
+        let mut faults = Vec::new();
+        for regime in self.regimes() {
+            let mut rows = BTreeMap::<_, Vec<Verdict>>::new();
+            for (seed, verdicts) in self.each(regime, |seed, trade| self.verdicts(seed, trade))? {
+                for (way, verdict) in verdicts {
+                    if is_fault(&verdict) {
+                        faults.push(format!(
+                            "{regime:?} trade {seed}, {way}: {verdict:?}\n  {:?}",
+                            trade(regime, seed)?
+                        ));
+                    } else if !verdict.is_covered() && verdict.reference != Reference::MonteCarlo {
+                        eprintln!(
+                            "{regime:?} trade {seed}, {way}: a miss of {:.1e} with an error of {:.1e}",
+                            verdict.miss, verdict.error
+                        );
+                    }
+                    rows.entry((way, verdict.reference)).or_default().push(verdict);
+                }
+            }
+            for ((way, reference), verdicts) in rows {
+                println!("| {regime:?} | {way} | {} |", row(reference, &verdicts));
+            }
+        }
+        ensure!(faults.is_empty(), "{} prices are wrong:\n{}", faults.len(), faults.join("\n"));
+        Ok(())
+    }
+
+    /// Each check of a trade, with the way to the price that it checks.
+    fn verdicts(&self, seed: u64, trade: &Trade<AnyModel>) -> Result<Vec<(&'static str, Verdict)>, Error> {
+        let trial = Trial::new(trade, self.tol);
+        let is_thorough = seed.is_multiple_of(self.thin);
+        let mut verdicts = Vec::new();
+        if is_thorough || trial.has_independent_reference() {
+            let auto = trial.auto()?;
+            let way = match auto.method {
+                Method::Expansion(_) => "`auto`: series",
+                Method::Pde => "`auto`: PDE",
+                _ => "`auto`: Fourier or closed form",
+            };
+            verdicts.push((way, auto));
+        }
+        if is_thorough || !trial.is_slow_on_a_grid() {
+            verdicts.extend(trial.pde()?.map(|verdict| ("`pde`", verdict)));
+        }
+        if seed - self.seed < self.simulated {
+            verdicts.push(("`auto`", trial.simulated(seed)?));
+        }
+        Ok(verdicts)
+    }
+}
+
+fn is_fault(verdict: &Verdict) -> bool {
+    match verdict.reference {
+        // Twice a 99% interval is over five standard errors.
+        Reference::MonteCarlo => verdict.miss > verdict.error + 2.0 * verdict.reference_error,
+        _ => verdict.is_silently_wrong(),
+    }
+}
+
+/// The cells from the reference on.
+fn row(reference: Reference, verdicts: &[Verdict]) -> String {
+    let count = |test: fn(&Verdict) -> bool| verdicts.iter().filter(|verdict| test(verdict)).count();
+    let name = match reference {
+        Reference::Fourier => "Fourier series",
+        Reference::Reflection => "reflection",
+        Reference::Pde => "PDE",
+        Reference::TighterPde => "tighter PDE (same engine)",
+        Reference::MonteCarlo => "Monte Carlo",
+    };
+    let decided = verdicts.iter().filter(|verdict| verdict.is_ok && !verdict.is_unconfirmed());
+    let worst = decided.map(|verdict| verdict.miss / verdict.tolerance).fold(0.0, f64::max);
+    // A simulation is too coarse to confirm a tolerance.
+    let closeness = match reference {
+        Reference::MonteCarlo => "– | –".to_owned(),
+        _ => format!("{} | {worst:.2}", count(Verdict::is_unconfirmed)),
+    };
+    format!(
+        "{name} | {} | {} | {} | {closeness} | {}",
+        verdicts.len(),
+        count(|verdict| !verdict.is_ok),
+        count(is_fault),
+        count(Verdict::is_covered),
+    )
 }

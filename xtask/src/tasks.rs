@@ -32,21 +32,8 @@ enum Task {
         #[arg(long)]
         monte_carlo: bool,
     },
-    /// Compare auto with a far tighter PDE, and with Monte Carlo, on seeded random trades
-    Sweep {
-        /// The trades in each of the three regimes
-        #[arg(long, default_value_t = 2000)]
-        trades: u64,
-        /// The seed of the first
-        #[arg(long, default_value_t = 0)]
-        seed: u64,
-        /// Sweep just this regime
-        #[arg(long, value_parser = ["mild", "market", "extreme"])]
-        regime: Option<String>,
-        /// Compare the Greeks instead of the prices
-        #[arg(long)]
-        greeks: bool,
-    },
+    /// Compare auto and the PDE with independent references on seeded random trades
+    Sweep(sweep::Sweep),
     /// Measure speed and accuracy beside QuantLib, which is installed from PyPI under target/
     Compare {
         /// The parts to run [default: all]
@@ -66,8 +53,7 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
-        Task::Sweep { trades, seed, regime, greeks: true } => sweep::greeks(trades, seed, regime.as_deref()),
-        Task::Sweep { trades, seed, regime, .. } => sweep::prices(trades, seed, regime.as_deref()),
+        Task::Sweep(sweep) => sweep.run(),
         Task::Compare { parts } => compare::run(&parts),
         Task::Stream => stream::run(),
         Task::Accuracy { check } => accuracy::run(check),

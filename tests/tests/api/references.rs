@@ -1,10 +1,7 @@
-//! The case files, and a slice of the random sweep.
+//! The case files.
 
 use knockout::{Method, Pricer, Series};
 use knockout_tests::cases::{price, price_all};
-use knockout_tests::random::{Regime, trade};
-use knockout_tests::sweep::Verdict;
-use rayon::prelude::*;
 
 use crate::{Outcome, assert_close, load};
 
@@ -81,6 +78,34 @@ fn auto_and_the_pde_are_right_and_say_how_right() -> Outcome {
 }
 
 #[test]
+fn trades_at_the_edge_of_the_series_are_right() -> Outcome {
+    let all = load("border.csv");
+    // b24 is no trade for the series: it tries the PDE on fast mean reversion.
+    let on_grids = all.iter().filter(|case| case.text("id") != "b24").cloned().collect();
+    for (pricer, cases) in [(Pricer::auto(), all), (Pricer::pde(), on_grids)] {
+        for (case, price) in cases.iter().zip(price_all(&pricer, &cases)?) {
+            assert!(
+                price.warning().is_none() && case.miss(&price) <= 1e-5 * case.notional(),
+                "{price:?} {:?}",
+                case.cells
+            );
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn at_its_edge_the_series_knows_its_error_at_every_order() -> Outcome {
+    for case in load("border.csv") {
+        for order in 0..=Series::MAX_ORDER {
+            let price = price(&Pricer::expansion_to_order(order)?, &case.trade)?;
+            assert!(case.miss(&price) <= price.error(), "{price:?} {:?}", case.cells);
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn the_series_serves_the_mild_rows() -> Outcome {
     let cases: Vec<_> =
         load("reference.csv").into_iter().filter(|case| case.text("regime") == "mild").collect();
@@ -115,18 +140,4 @@ fn greeks_match_the_reference() -> Outcome {
         assert_eq!(case.wrong_greeks(&price), [], "{price:?} {:?}", case.cells);
     }
     Ok(())
-}
-
-#[test]
-fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
-    // Market trade 1027 is a Heston no-touch whose two coarsest grids are both off at the barrier's corner.
-    let seeds =
-        (0..40).flat_map(|seed| [Regime::Mild, Regime::Market, Regime::Extreme].map(|regime| (regime, seed)));
-    seeds.chain([(Regime::Market, 1027)]).collect::<Vec<_>>().into_par_iter().with_max_len(1).try_for_each(
-        |(regime, seed)| {
-            let verdict = Verdict::against_pde(&trade(regime, seed)?)?;
-            assert!(!verdict.is_silently_wrong() && verdict.is_covered(), "{regime:?} {seed}: {verdict:?}");
-            Ok(())
-        },
-    )
 }
