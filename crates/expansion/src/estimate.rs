@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Jet, Problem, Reduction};
+use knockout_core::{Jet, Problem, Reduction, Settling};
 use knockout_special::normal;
 use smallvec::SmallVec;
 
@@ -24,19 +24,6 @@ const SURPRISE_PER_ORDER: f64 = 0.75;
 /// Of what is at stake on paths that reach the edge, the share that the terms miss without correlation. The most
 /// that was seen against exact Heston prices is 0.1. With perfect correlation it is all.
 const UNCORRELATED_EDGE_SHARE: f64 = 0.15;
-
-/// The accuracy that is promised for delta, gamma and vega, and for vanna and volga.
-const GREEK_SHARE: f64 = 0.01;
-const CROSS_GREEK_SHARE: f64 = 0.04;
-
-/// A Greek near zero may instead be off by this share of the tolerance over its natural scale. It is below 1 because
-/// derivatives converge later than their envelope suggests.
-const GREEK_FLOOR: f64 = 0.3;
-
-/// Vanna and volga meet only small moves of the volatility, so their scale is that of a move by this share of it.
-const VOL_MOVE: f64 = 0.02;
-
-type Quantity = fn(&Jet) -> f64;
 
 /// Something that the spot may do, and that changes what is paid.
 #[derive(Clone, Copy, Debug)]
@@ -155,25 +142,19 @@ impl Outlook {
         missed + self.beyond_all_orders
     }
 
-    /// Whether each Greek has converged to its share of itself, or else to `tolerance` over its natural scale.
+    /// Whether the Greeks of the sum of `terms` have settled, each by an envelope of its own.
     pub(crate) fn greeks_settled(&self, terms: &[Jet], tolerance: f64) -> bool {
-        let length = self.smile.deviation.min(1.0);
-        let greeks: [(Quantity, f64, f64); 5] = [
-            (|jet| jet.space.x, GREEK_SHARE, length),
-            (|jet| jet.space.xx - jet.space.x, GREEK_SHARE, length * length),
-            (|jet| jet.space.y, GREEK_SHARE, self.vol),
-            (|jet| jet.space.xy, CROSS_GREEK_SHARE, VOL_MOVE * length * self.vol),
-            (|jet| jet.space.yy, CROSS_GREEK_SHARE, VOL_MOVE * self.vol * self.vol),
-        ];
-        let has_settled = |(greek, share, scale): (Quantity, f64, f64)| {
-            Envelope::over(&self.smile, terms[1..].iter().map(greek)).remainder()
-                <= share * terms.iter().map(greek).sum::<f64>().abs() + GREEK_FLOOR * tolerance / scale
-        };
+        let doubts = std::array::from_fn(|greek| {
+            let sizes = terms[1..].iter().map(|term| Settling::sizes(term.space)[greek]);
+            Envelope::over(&self.smile, sizes).remainder()
+        });
+        let sum = terms.iter().fold(Jet::default(), |sum, &term| sum + term);
+        let unrest = Settling::new(self.vol, self.smile.deviation, tolerance).unrest(sum.space, doubts);
         // What a corridor hides is a half wave across it, whose gamma is far larger than its worth.
         let hides_gamma = |(event, wavenumber): &(Event, f64)| {
             event.hidden(terms.len() - 1) * wavenumber * wavenumber > tolerance
         };
-        greeks.into_iter().all(has_settled) && !self.corridors.iter().any(hides_gamma)
+        unrest <= 1.0 && !self.corridors.iter().any(hides_gamma)
     }
 }
 

@@ -29,6 +29,10 @@ const HIGHEST_FIRST_ORDER: usize = TRUSTED_ORDER + 2;
 /// The orders to add while the terms have yet to peak: enough for two new pairs to show a trend.
 const BLIND_STEP: usize = 4;
 
+/// Beyond this size of the perturbation, only one such step in twenty meets the default tolerance, and the high
+/// orders cost more than that saves.
+const MAX_BLIND_STRENGTH: f64 = 0.45;
+
 /// The orders to add for Greeks that have not settled: one new pair.
 const GREEK_STEP: usize = 2;
 
@@ -190,7 +194,7 @@ impl Expansion {
         first_within(tolerance, envelope.trend()).or_else(|| {
             // The terms may yet peak and fall, but no faster than their envelope can.
             let target = tolerance.max(GRID_ACCURACY * reduction.legs[0].problem.magnitude());
-            let earliest = first_within(target, 0.0)?;
+            let earliest = first_within(target, 0.0).filter(|_| outlook.strength() < MAX_BLIND_STRENGTH)?;
             Some((self.order + BLIND_STEP).clamp(earliest, MAX_ORDER))
         })
     }
