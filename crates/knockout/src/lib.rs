@@ -38,8 +38,9 @@ pub use knockout_core::{
     Barrier, Complex64, Contract, Curve, Curves, Error, Generator, Greeks, Market, Model, Payoff, Periods,
     Progress, Real, RebateAt, Schedule, TermModel,
 };
+pub use knockout_formula::{Definition, DefinitionBuilder, FormulaModel};
 pub use knockout_mc::Simulation;
-pub use knockout_models::{AnyModel, BlackScholes, Heston, Sabr};
+pub use knockout_models::{AnyModel, BlackScholes, Heston, Parameter, Parametric, Sabr};
 pub use price::{Method, Price, Warning};
 pub use pricer::Pricer;
 pub use series::Series;
