@@ -1,7 +1,7 @@
 //! Every column that is read, with its other spellings. Scripts and saved files depend on these names.
 
 /// A kind of table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Table {
     /// Trades.
     Book,
@@ -13,6 +13,11 @@ pub enum Table {
     Curves,
     /// Days that are no business days.
     Holidays,
+}
+
+impl Table {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Book, Self::Quotes, Self::Parameters, Self::Curves, Self::Holidays];
 }
 
 /// What a column holds.

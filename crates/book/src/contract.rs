@@ -7,7 +7,7 @@ use crate::fields::Fields;
 use crate::payoff::fixed;
 use crate::rebate::{self, Rebate};
 use crate::watch::{Looks, Watch};
-use crate::words::{BarrierKind, PAYOFFS, TOUCHES, Touch};
+use crate::words::{BARRIER_STYLES, BarrierKind, PAYOFFS, TOUCHES, Touch};
 use crate::{Column, Fault};
 
 /// All that a row says of its barrier.
@@ -27,7 +27,7 @@ impl Fields<'_> {
         let kind = self.barrier_kind(payoff_kind)?;
         if kind == BarrierKind::Absent {
             if !self.is_plain() {
-                rebate::SIDES.into_iter().for_each(|column| self.doubt_unused(column, kind));
+                self.check_unused();
             }
             return Ok(contract);
         }
@@ -46,6 +46,16 @@ impl Fields<'_> {
         terms.after(touch.unwrap_or(Touch::Never), contract)
     }
 
+    /// Doubts the terms of a barrier in a row that has none, if they would pay or cannot be understood.
+    fn check_unused(&mut self) {
+        rebate::SIDES.into_iter().for_each(|column| self.doubt_unused(column, BarrierKind::Absent));
+        self.leniently(Column::Touched, |fields, _| fields.touch(BarrierKind::Absent, false));
+        self.leniently(Column::BarrierStyle, |fields, column| fields.word(column, BARRIER_STYLES));
+        for column in [Column::BarrierStart, Column::BarrierEnd, Column::LevelUntil, Column::Fixings] {
+            self.leniently(column, Self::times);
+        }
+    }
+
     /// What happened before today. It must be something that the barrier `kind` can do.
     fn touch(&self, kind: BarrierKind, is_one_touch: bool) -> Result<Option<Touch>, Fault> {
         let touch = match self.plain_number(Column::Touched) {
@@ -55,6 +65,7 @@ impl Fields<'_> {
             _ => self.word(Column::Touched, TOUCHES)?,
         };
         let is_possible = match touch {
+            _ if kind == BarrierKind::Absent => true,
             Some(Touch::Lower) => kind.sides()[0],
             Some(Touch::Upper) => kind.sides()[1],
             Some(Touch::In) => kind.is_knock_in() || kind.knock_out_side().is_some() || is_one_touch,

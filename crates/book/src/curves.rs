@@ -7,6 +7,7 @@ use knockout::Curve;
 
 use crate::Column::{Cash, Df, Expiry, Rate, Tenor};
 use crate::fields::{Fields, missing};
+use crate::lookalike::Lookalikes;
 use crate::message::some_of;
 use crate::time::{Doubt, Time, out_of_order};
 use crate::{Cell, Cells, Column, Fault, Place, Reader};
@@ -106,14 +107,22 @@ impl CurveRows {
     /// The curves.
     pub fn finish(self) -> CurveTable {
         let orphan = self.orphan.map(|cause| format!("a row of the curves was left out: {cause}"));
-        let finish = |draft: Draft| {
+        let mut lookalikes = Lookalikes::default();
+        self.drafts.keys().for_each(|name| lookalikes.add(name));
+        let finish = |name: &str, draft: Draft| {
             draft.failure.map_or(Ok(()), Err)?;
             let zero = draft.pillars.is_empty().then_some((1.0, 0.0));
             let rates = Curve::from_zero_rates(draft.pillars.into_iter().chain(zero))
                 .map_err(|error| error.to_string())?;
-            Ok(NamedCurve { rates, cash: draft.cash, doubt: draft.doubt.or_else(|| orphan.clone()) })
+            Ok(NamedCurve {
+                rates,
+                cash: draft.cash,
+                doubt: draft.doubt.or_else(|| lookalikes.doubt(name)).or_else(|| orphan.clone()),
+            })
         };
-        CurveTable(Arc::new(self.drafts.into_iter().map(|(name, draft)| (name, finish(draft))).collect()))
+        CurveTable(Arc::new(
+            self.drafts.into_iter().map(|(name, draft)| (name.clone(), finish(&name, draft))).collect(),
+        ))
     }
 }
 

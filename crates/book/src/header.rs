@@ -1,6 +1,7 @@
 //! Matches the names in a header to columns.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::LazyLock;
 
 use crate::column::ColumnSet;
 use crate::notice;
@@ -34,17 +35,23 @@ pub(crate) fn plain(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// The column that `name` spells, and whether it is only a vague name for it.
-fn recognise(name: &str, table: Table) -> Option<(Column, bool)> {
-    let name = plain(name.get(..name.len().min(64))?);
-    let is_name = |spelling: &str| spelling.chars().filter(char::is_ascii_alphanumeric).eq(name.chars());
-    Column::of(table).find_map(|column| {
-        let spelling = [column.name()]
-            .into_iter()
-            .chain(column.aliases().iter().chain(column.local_aliases(table)).copied())
-            .find(|spelling| is_name(spelling))?;
-        Some((column, spelling.starts_with('?')))
-    })
+/// The column that a name spells, and whether it is only a vague name for it.
+type Meaning = (Column, bool);
+
+/// What each plain name means in each kind of table.
+static MEANINGS: LazyLock<HashMap<(Table, String), Meaning>> = LazyLock::new(|| {
+    let spellings = |table: Table| {
+        Column::of(table).flat_map(move |column| {
+            let aliases = column.aliases().iter().chain(column.local_aliases(table)).copied();
+            let spellings = [column.name()].into_iter().chain(aliases);
+            spellings.map(move |spelling| ((table, plain(spelling)), (column, spelling.starts_with('?'))))
+        })
+    };
+    Table::ALL.into_iter().flat_map(spellings).collect()
+});
+
+fn recognise(name: &str, table: Table) -> Option<Meaning> {
+    MEANINGS.get(&(table, plain(name.get(..name.len().min(64))?))).copied()
 }
 
 impl Header {
@@ -86,7 +93,7 @@ impl Header {
     }
 
     /// Gives each column its position, from what each name spells and whether it does so only vaguely.
-    fn place(&mut self, matches: &[Option<(Column, bool)>]) -> Result<(), Fault> {
+    fn place(&mut self, matches: &[Option<Meaning>]) -> Result<(), Fault> {
         for vague in [false, true] {
             for (index, column) in matches
                 .iter()
@@ -159,7 +166,7 @@ impl Header {
     }
 
     /// Picks the known cells of a row, given a way to get the cell at a position.
-    #[inline]
+    #[inline(always)]
     pub fn select<'a>(&self, mut cell: impl FnMut(usize) -> Cell<'a>) -> Cells<'a> {
         let mut cells = Cells::default();
         for &(column, index) in &self.known {

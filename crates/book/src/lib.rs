@@ -18,6 +18,7 @@ mod fields;
 mod fits;
 mod header;
 mod list;
+mod lookalike;
 mod market;
 mod message;
 mod model;

@@ -5,7 +5,7 @@ use chrono::NaiveDate;
 use crate::column::Content;
 use crate::date::{self, Clock, DateOrder};
 use crate::list;
-use crate::number::{DecimalMark, Readings};
+use crate::number::{DecimalMark, Readings, any_decimal, short_decimal};
 use crate::{Cell, Column, Fault};
 
 const POINT: usize = DecimalMark::Point as usize;
@@ -109,10 +109,15 @@ impl Notation {
     #[inline]
     pub fn observe(&mut self, column: Column, text: &str) {
         let has = |wanted: &[u8]| text.bytes().any(|byte| wanted.contains(&byte));
-        let marks: &[u8] = if self.needs_any_number() { b".," } else { b"," };
-        if column.content() == Content::Time && has(b"/-") || column.is_numeric() && has(marks) {
-            list::for_each_telling(text, |item| self.observe_one(column, item));
+        let is_date = column.content() == Content::Time && has(b"/-");
+        if is_date || column.is_numeric() && (has(b",") || self.needs_any_number() && has(b".")) {
+            self.observe_items(column, text);
         }
+    }
+
+    #[inline(never)]
+    fn observe_items(&mut self, column: Column, text: &str) {
+        list::for_each_telling(text, |item| self.observe_one(column, item));
     }
 
     fn observe_one(&mut self, column: Column, text: &str) {
@@ -141,8 +146,8 @@ impl Notation {
     /// The number in `text`, if the table has a decimal point and `text` is written as a program would.
     #[inline]
     pub(crate) fn decimal(&self, text: &str) -> Option<f64> {
-        let number: f64 = fast_float2::parse(text).ok()?;
-        (number.is_finite() && self.decimal_mark().verdict() == Some(POINT)).then_some(number)
+        let number = short_decimal(text).or_else(|| any_decimal(text))?;
+        (self.decimal_mark().verdict() == Some(POINT)).then_some(number)
     }
 
     /// The number in `text`, and whether it was written as a percentage.

@@ -65,6 +65,37 @@ fn unsigned(text: &str, decimal: char, other: char, shift: i32) -> Option<f64> {
     digits.parse().ok().filter(|_| is_valid)
 }
 
+/// A number such as `-12.5` of at most 15 characters, which most cells are. Its digits and the power of ten are
+/// then exact as floats, so their quotient is rightly rounded, at half the cost of the general way.
+#[inline(always)]
+pub(crate) fn short_decimal(text: &str) -> Option<f64> {
+    const POWERS: [f64; 15] =
+        [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    let (sign, bytes) = match text.as_bytes() {
+        [b'-', rest @ ..] => (-1.0, rest),
+        bytes => (1.0, bytes),
+    };
+    if bytes.len() > POWERS.len() || !bytes.last()?.is_ascii_digit() {
+        return None;
+    }
+    let mut digits = 0_i64;
+    let mut decimals = 0;
+    for (index, byte) in bytes.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = 10 * digits + i64::from(byte - b'0'),
+            b'.' if decimals == 0 => decimals = bytes.len() - 1 - index,
+            _ => return None,
+        }
+    }
+    Some(sign * digits as f64 / POWERS[decimals])
+}
+
+/// Any finite number that is written as a program would.
+#[inline(never)]
+pub(crate) fn any_decimal(text: &str) -> Option<f64> {
+    fast_float2::parse(text).ok().filter(|number: &f64| number.is_finite())
+}
+
 /// Whether `text` is a number in some notation, which no spreadsheet would run as a formula.
 pub fn looks_like_number(text: &str) -> bool {
     text.parse::<f64>().is_ok_and(f64::is_finite) || Readings::of(text.trim_matches(' ')).values != [None; 2]
@@ -73,6 +104,17 @@ pub fn looks_like_number(text: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_short_decimal_is_the_nearest_float() {
+        for count in 0..100_000_u64 {
+            let digits = format!("{:014}", count.wrapping_mul(0x9e37_79b9_7f4a_7c15) % 10_u64.pow(14));
+            let (whole, fraction) = digits[count as usize % 5..].split_at(count as usize % 9);
+            let text = format!("{}{whole}.{fraction}", ["", "-"][count as usize % 2]);
+            assert_eq!(short_decimal(&text).map(f64::to_bits), text.parse().ok().map(f64::to_bits), "{text}");
+        }
+        assert_eq!(["", "-", ".", "1.2.3", "1e3", "--1", "9007199254740993"].map(short_decimal), [None; 7]);
+    }
 
     #[test]
     fn each_text_has_just_its_valid_readings() {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::fields::Fields;
+use crate::lookalike::Lookalikes;
 use crate::message::some_of;
 use crate::periods::Fitted;
 use crate::{Cell, Cells, Column, Fault, Place, Reader};
@@ -26,6 +27,8 @@ pub struct Parameters {
     entries: BTreeMap<String, Entry>,
     /// The first row that may be a period of any model, since its name cannot be trusted.
     orphan: Option<String>,
+    /// The names, if rows can be periods.
+    lookalikes: Lookalikes,
 }
 
 impl Parameters {
@@ -42,10 +45,11 @@ impl Parameters {
             }
             return;
         }
-        if reader.header.has(Column::Until) && self.orphan.is_none() {
+        if reader.header.has(Column::Until) {
+            self.lookalikes.add(&name);
             let is_unnamed = name.is_empty() && !self.entries.is_empty();
             let unnamed = is_unnamed.then(|| Fault::new(Column::Smile, "smile is missing"));
-            self.orphan = flaw.as_ref().or(unnamed.as_ref()).map(describe);
+            self.orphan = self.orphan.take().or(flaw.as_ref().or(unnamed.as_ref()).map(describe));
         }
         let expiry = flaw.is_none().then(|| fields.expiry().ok().flatten()).flatten();
         let fitted = flaw.map_or_else(|| Fitted::new(&mut fields, place), Err).map_err(|fault| {
@@ -55,9 +59,9 @@ impl Parameters {
         self.entries.insert(name, Entry { expiry, fitted });
     }
 
-    /// The doubt that holds for every fit, if there is one.
-    pub(crate) fn doubt(&self) -> Option<Fault> {
-        let cause = self.orphan.as_ref()?;
+    /// The doubt whether the model called `name` has all its rows.
+    pub(crate) fn doubt(&self, name: Option<&str>) -> Option<Fault> {
+        let cause = self.orphan.clone().or_else(|| self.lookalikes.doubt(name?))?;
         Some(Fault::new(Column::Smile, format!("a period of the parameters may be missing ({cause})")))
     }
 

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use knockout::{Method, Pricer, Warning};
+use knockout::{Method, Pricer, Trade, Warning};
 use rayon::prelude::*;
 
 use crate::message::joined;
-use crate::{Fault, Header, Place, Row, contained};
+use crate::{BookModel, Fault, Header, Place, Row, contained};
 
 /// The columns that every result gains.
 pub const RESULT_COLUMNS: [&str; 4] = ["price", "error", "method", "status"];
@@ -95,22 +95,36 @@ fn in_isolation(rows: Range<usize>, work: &impl Fn(Range<usize>) -> Vec<Outcome>
     })
 }
 
+/// Adds a row's trade to `trades`, and leaves its quantity and doubts. A trade is large, so it moves only once.
+#[inline(always)]
+fn set_aside(
+    row: Result<Row, Fault>,
+    trades: &mut Vec<Trade<BookModel>>,
+) -> Result<(f64, Vec<Fault>), Fault> {
+    match row {
+        Ok(Row { trade, quantity, doubts }) => {
+            trades.push(trade);
+            Ok((quantity, doubts))
+        }
+        Err(fault) => Err(fault),
+    }
+}
+
 fn price_together(
     pricer: &Pricer,
     rows: Range<usize>,
     read: &(impl Fn(usize) -> Result<Row, Fault> + Sync),
 ) -> Vec<Outcome> {
     let mut trades = Vec::with_capacity(rows.len());
-    let set_aside = |row: Result<Row, Fault>| {
-        let row = row?;
-        trades.push(row.trade);
-        Ok((row.quantity, row.doubts))
-    };
-    let rows: Vec<Result<_, Fault>> = if rows.len() < 1024 {
-        rows.map(read).map(set_aside).collect()
+    let mut others = Vec::with_capacity(rows.len());
+    if rows.len() < 1024 {
+        for index in rows {
+            others.push(set_aside(read(index), &mut trades));
+        }
     } else {
-        rows.into_par_iter().map(read).collect::<Vec<_>>().into_iter().map(set_aside).collect()
-    };
+        let rows: Vec<_> = rows.into_par_iter().map(read).collect();
+        others.extend(rows.into_iter().map(|row| set_aside(row, &mut trades)));
+    }
     let mut prices = pricer.price_book(&trades).into_iter();
     let mut outcome = |(quantity, faults): (f64, Vec<Fault>)| {
         let price = prices.next().unwrap_or(Err(knockout::Error::Cancelled))?;
@@ -130,12 +144,12 @@ fn price_together(
         }
         Ok(Outcome { numbers, method: Some(price.method()), warning: price.warning(), faults })
     };
-    rows.into_iter().map(|row| row.and_then(&mut outcome).unwrap_or_else(Outcome::failed)).collect()
+    others.into_iter().map(|row| row.and_then(&mut outcome).unwrap_or_else(Outcome::failed)).collect()
 }
 
 #[cfg(test)]
 mod tests {
-    use knockout::{AnyModel, BlackScholes, Contract, Market, Payoff, Trade};
+    use knockout::{AnyModel, BlackScholes, Contract, Market, Payoff};
 
     use super::*;
 

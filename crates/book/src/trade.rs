@@ -54,10 +54,8 @@ impl Reader {
                 format!("quantity is {quantity}, but must be a finite number"),
             ));
         }
-        let mut trade = Trade::new(model, contract, setting.market);
-        if let Some(curves) = setting.curves {
-            trade = trade.with_curves(curves);
-        }
+        let trade =
+            Trade::new(model, contract, setting.market).with_curves(setting.curves.unwrap_or_default());
         Ok(Row { trade, quantity, doubts: fields.doubts })
     }
 
@@ -87,8 +85,9 @@ impl Fields<'_> {
             Some(parameters)
                 if self.has(Column::Smile) || !self.has(Column::Model) || !self.is_own(Column::Smile) =>
             {
-                self.doubts.extend(parameters.doubt());
-                parameters.find(self.label(Column::Smile).as_deref(), expiry)?.serve(self, setting, expiry)
+                let name = self.label(Column::Smile);
+                self.doubts.extend(parameters.doubt(name.as_deref()));
+                parameters.find(name.as_deref(), expiry)?.serve(self, setting, expiry)
             }
             None if self.has(Column::Smile) && !self.has(Column::Model) => Err(Fault::new(
                 Column::Smile,

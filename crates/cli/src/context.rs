@@ -104,7 +104,7 @@ impl Context {
         match self.open(path, Table::Holidays) {
             Ok(opened) if has_header(&opened) => add_holidays(&mut calendar, opened),
             Err(error) if bytes.starts_with(b"PK") => return Err(error),
-            _ => Ok(calendar.add_lines(&decoded(&bytes)?, self.notation.for_side_file())?),
+            _ => calendar.add_lines(&decoded(&bytes)?, self.notation.for_side_file()).map_err(Into::into),
         }
         .with_context(|| cannot_read(path))?;
         Ok(calendar)

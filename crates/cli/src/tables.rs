@@ -186,26 +186,31 @@ impl Interpreter {
             records.fold(|| reader.notation, learn).reduce(|| reader.notation, Notation::merge);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cells<'a>(&self, record: Record<'a>) -> Cells<'a> {
         self.reader.header.select(|index| record.cell(index))
     }
 
     pub(crate) fn trade(&self, record: Record<'_>) -> Result<Row, Fault> {
-        if let Some(flaw) = record.flaw {
-            return Err(flaw.clone());
+        match record.flaw {
+            Some(flaw) => Err(flaw.clone()),
+            None if self.is_text && record.len() < self.reader.header.names().len() => {
+                self.short_trade(record)
+            }
+            None => self.reader.trade(self.cells(record)),
         }
+    }
+
+    /// Leaving out empty cells at the end is common, but so is a file that was cut off.
+    fn short_trade(&self, record: Record<'_>) -> Result<Row, Fault> {
         let (mut row, header) = (self.reader.trade(self.cells(record))?, &self.reader.header);
-        // Leaving out empty cells at the end is common, but so is a file that was cut off.
-        if self.is_text && record.len() < header.names().len() {
-            let lacking = header.known().iter().find(|(column, index)| {
-                *index >= record.len() && matches!(column, Column::Dividend | Column::Quantity)
-            });
-            row.doubts.extend(lacking.map(|&(column, _)| Fault {
-                column: Some(column),
-                cause: "the row ends before this column, which took its default".into(),
-            }));
-        }
+        let lacking = header.known().iter().find(|(column, index)| {
+            *index >= record.len() && matches!(column, Column::Dividend | Column::Forward | Column::Quantity)
+        });
+        row.doubts.extend(lacking.map(|&(column, _)| Fault {
+            column: Some(column),
+            cause: "the row ends before this column, which took its default".into(),
+        }));
         Ok(row)
     }
 }

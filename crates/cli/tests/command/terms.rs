@@ -195,6 +195,10 @@ fn a_cell_that_cannot_be_understood_warns_and_changes_nothing() {
         assert_eq!((result.code, result.numbers("price")), (0, plain.clone()), "{name}");
         assert_statuses(&result, &[&["warning: ", name.split(',').next().unwrap()]]);
     }
+    assert_statuses(
+        &book("payoff,touched", &["cash,maybe", "cash,in"], ""),
+        &[&["warning", "'maybe'"], &["ok"]],
+    );
 }
 
 #[test]

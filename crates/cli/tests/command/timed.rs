@@ -66,9 +66,9 @@ fn a_bad_curve_fails_only_its_trades() {
     let long: String =
         (1..=knockout::Curve::MAX_PILLARS + 1).map(|day| format!("long,{day}D,1%,,\n")).collect();
     let (_file, path) = file(format!(
-        "{CURVES}{long}back,1Y,1%,,\nback,6M,1%,,\nbare,1Y,3,,\nboth,1Y,3%,0.9,\nhigh,1Y,0.75,,\n"
+        "{CURVES}{long}back,1Y,1%,,\nback,6M,1%,,\nbare,1Y,3,,\nboth,1Y,3%,0.9,\nhigh,1Y,0.75,,\nchf,1Y,0,,\nchf.,2Y,1%,,\n"
     ));
-    let rows = ["usd", "eur", "back", "bare", "both", "shares", "long", "high"];
+    let rows = ["usd", "eur", "back", "bare", "both", "shares", "long", "high", "chf"];
     assert_statuses(
         &book("rate", &rows, &format!("--payoff cash --curves {path}")),
         &[
@@ -80,6 +80,7 @@ fn a_bad_curve_fails_only_its_trades() {
             &["error", "cash dividends"],
             &["error", "at most"],
             &["warning", "75%"],
+            &["warning", "'chf' and of 'chf.'"],
         ],
     );
     assert_statuses(&book("rate", &["usd"], "--payoff cash"), &[&["error", "--curves"]]);
@@ -105,11 +106,15 @@ back,1,bs,0.2,,
 back,0.5,bs,0.2,,
 open,,bs,0.2,,
 open,1,bs,0.2,,
+slip,0.5,bs,0.2,,
+Slip,,bs,0.3,,
 ",
     );
     let flags = "--payoff call --strike 100 --spot 100 --expiry 1 --as-of 2027-01-08";
-    let result =
-        run(&format!("price - {flags} --params {path}"), "smile\ntwo\nstale\nsame\nmixed\nback\nopen\n");
+    let result = run(
+        &format!("price - {flags} --params {path}"),
+        "smile\ntwo\nstale\nsame\nmixed\nback\nopen\nslip\n",
+    );
     // The variances 0.01 and 0.49 average to that of 50%.
     let flat = run(&format!("price {flags} --model bs --vol 0.5"), "").prices();
     let prices: Vec<f64> = result.column("price")[..3].iter().map(|price| price.parse().unwrap()).collect();
@@ -123,6 +128,7 @@ open,1,bs,0.2,,
             &["error", "same model"],
             &["error", "out of order"],
             &["error", "appears twice", "until"],
+            &["warning", "a period", "'Slip'"],
         ],
     );
 }
