@@ -1,6 +1,7 @@
 //! The README's and the docs' examples.
 
 use std::fs;
+use std::path::Path;
 
 use knockout_book::Column;
 
@@ -18,6 +19,17 @@ fn agree(shown: &str, actual: &str) -> bool {
     shown.clone().count() == actual.clone().count() && shown.zip(actual).all(same)
 }
 
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
 /// In a `console` block each command runs, and what is shown under it is what a terminal gets.
 #[test]
 fn console_examples_run_and_show_their_true_output() {
@@ -28,10 +40,7 @@ fn console_examples_run_and_show_their_true_output() {
     {
         let (text, folder) =
             (fs::read_to_string(&page).unwrap().replace("\\\n", ""), tempfile::tempdir().unwrap());
-        fs::create_dir(folder.path().join("examples")).unwrap();
-        for example in root().join("examples").read_dir().unwrap().map(Result::unwrap) {
-            fs::copy(example.path(), folder.path().join("examples").join(example.file_name())).unwrap();
-        }
+        copy_folder(&root().join("examples"), &folder.path().join("examples"));
         let blocks = text.split("```console").skip(1).filter_map(|rest| rest.split("```").next());
         for step in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
             let (command, shown) = step.split_once('\n').unwrap_or((step, ""));

@@ -73,7 +73,7 @@ fn a_bad_curve_fails_only_its_trades() {
         &book("rate", &rows, &format!("--payoff cash --curves {path}")),
         &[
             &["ok"],
-            &["error: line 3, column rate", "'eur' is an unknown curve", "usd"],
+            &["error: line 3, column rate", "'eur' is an unknown curve", "back, bare"],
             &["error", "'back'", "out of order", "'6M'"],
             &["error", "3%"],
             &["error", "give one of them"],
