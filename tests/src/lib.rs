@@ -4,6 +4,7 @@ pub mod cases;
 pub mod exact;
 pub mod quotes;
 pub mod random;
+pub mod surfaces;
 pub mod sweep;
 pub mod timed;
 

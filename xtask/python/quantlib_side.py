@@ -28,15 +28,17 @@ def heston(row: Row, stretch: float = 1.0) -> Any:
     return ql.HestonProcess(*rates, spot, *scaled, row["rho"])
 
 
+def plain(row: Row) -> Any:
+    return ql.PlainVanillaPayoff(ql.Option.Call if row["payoff"] == "call" else ql.Option.Put, row["strike"])
+
+
 def on_a_date(row: Row) -> tuple[Any, Any, Any]:
     """QuantLib's expiries are whole days, so the model's clock is rescaled to make one exact."""
     days = max(1, round(365 * row["expiry"]))
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if row["payoff"] == "call" else ql.Option.Put, row["strike"])
-    return heston(row, row["expiry"] * 365 / days), payoff, ql.EuropeanExercise(TODAY + days)
+    return heston(row, row["expiry"] * 365 / days), plain(row), ql.EuropeanExercise(TODAY + days)
 
 
-def barrier(row: Row, request: Row) -> float:
-    process, payoff, exercise = on_a_date(row)
+def barrier_option(row: Row, exercise: Any) -> Any:
     kinds = {
         "up-out": ql.Barrier.UpOut,
         "up-in": ql.Barrier.UpIn,
@@ -44,8 +46,53 @@ def barrier(row: Row, request: Row) -> float:
         "down-in": ql.Barrier.DownIn,
     }
     level = row["upper"] if row["barrier"].startswith("up") else row["lower"]
-    option = ql.BarrierOption(kinds[row["barrier"]], level, row.get("rebate", 0.0), payoff, exercise)
+    return ql.BarrierOption(kinds[row["barrier"]], level, row.get("rebate", 0.0), plain(row), exercise)
+
+
+def barrier(row: Row, request: Row) -> float:
+    process, _, exercise = on_a_date(row)
+    option = barrier_option(row, exercise)
     option.setPricingEngine(ql.FdHestonBarrierEngine(ql.HestonModel(process), *request["grid"]))
+    return float(option.NPV())
+
+
+def date(row: Row) -> Any:
+    return TODAY + round(365 * row["expiry"])
+
+
+def fit_leverage(factor: Row, quotes: list[Row]) -> tuple[Any, Any]:
+    """Andreasen and Huge's local volatility, and from it the leverage on 101 x 601 points."""
+    spot = ql.QuoteHandle(ql.SimpleQuote(quotes[0]["spot"]))
+    pillars = {TODAY: quotes[0]} | {date(quote): quote for quote in quotes}
+    rates = []
+    for name in ("rate", "dividend"):
+        factors = [math.exp(-row[name] * DAYS.yearFraction(TODAY, day)) for day, row in pillars.items()]
+        discounts = ql.DiscountCurve(list(pillars), factors, DAYS)
+        discounts.enableExtrapolation()
+        rates.append(ql.YieldTermStructureHandle(discounts))
+    options = ql.CalibrationSet()
+    for quote in quotes:
+        payoff = plain(quote | {"payoff": "call" if quote["strike"] > quote["spot"] else "put"})
+        options.push_back((ql.VanillaOption(payoff, ql.EuropeanExercise(date(quote))), ql.SimpleQuote(quote["vol"])))
+    local = ql.AndreasenHugeLocalVolAdapter(ql.AndreasenHugeVolatilityInterpl(options, spot, *rates))
+    local.enableExtrapolation()
+    parameters = [factor[name] for name in ("v0", "kappa", "theta", "xi", "rho")]
+    model = ql.HestonModel(ql.HestonProcess(*rates, spot, *parameters))
+    steps = (1000, 30, 2.0, 0, 2)
+    densities = (0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5)
+    schemes = (ql.FdmHestonGreensFct.Gaussian, ql.FdmSquareRootFwdOp.Log, ql.FdmSchemeDesc.ModifiedCraigSneyd())
+    grid = ql.HestonSLVFokkerPlanckFdmParams(101, 601, *steps, *densities, *schemes)
+    return model, ql.HestonSLVFDMModel(local, model, max(pillars), grid).leverageFunction()
+
+
+def levered(row: Row, request: Row) -> float:
+    """The first row is a Heston model, which gets a leverage. The others are barrier options under it."""
+    if "fit" not in request:
+        request["fit"] = fit_leverage(row, request["quotes"])
+        return 0.0
+    model, leverage = request["fit"]
+    option = barrier_option(row, ql.EuropeanExercise(date(row)))
+    option.setPricingEngine(ql.FdHestonBarrierEngine(model, 100, 100, 50, 0, ql.FdmSchemeDesc.Hundsdorfer(), leverage))
     return float(option.NPV())
 
 
@@ -100,7 +147,7 @@ def fit(start: Row, request: Row) -> float:
 
 def main() -> None:
     request = json.load(sys.stdin)
-    jobs: list[Callable[[Row, Row], float]] = [barrier, vanilla, monte_carlo, strike, fit]
+    jobs: list[Callable[[Row, Row], float]] = [barrier, levered, vanilla, monte_carlo, strike, fit]
     job = next(job for job in jobs if job.__name__ == request["job"])
     values, seconds = [], []
     for row in request["rows"]:

@@ -1,13 +1,14 @@
 //! Decides which parameters the quotes can identify, and where to start looking.
 
 use knockout_core::{Error, Progress};
+use knockout_models::AnyModel;
 
 use crate::parameters::{
     CORRELATION, ELASTICITY, Kind, LEVEL, LONG_RUN, REVERSION, Space, VOL_OF_VOL, Values,
 };
 use crate::search::Search;
 use crate::targets::Targets;
-use crate::{Fit, Smile};
+use crate::{Fit, Smile, rough};
 
 /// A fit whose root-mean-square miss is below this cannot be improved on.
 const EXACT: f64 = 1e-5;
@@ -69,19 +70,33 @@ impl Calibrator {
 
     /// Fits one model to all `smiles`, which must have the same spot. Their rates may differ.
     pub fn fit(&self, smiles: &[Smile]) -> Result<Fit, Error> {
+        Fit::new(&self.search(smiles, false)?)
+    }
+
+    /// A quick fit to a spread of the quotes, with no report. It does for a model that is to get
+    /// [a leverage](crate::SurfaceCalibrator), which mends the rest.
+    pub fn fit_roughly(&self, smiles: &[Smile]) -> Result<AnyModel, Error> {
+        Smile::check_together(smiles)?;
+        let names = self.kind.names();
+        if self.fixed[..names.len().min(ELASTICITY)].iter().all(Option::is_some) {
+            return self.kind.model(self.fixed.map(|value| value.unwrap_or(1.0)));
+        }
+        let smiles = rough::spread(smiles)?;
+        let Search { mut values, cost, .. } = self.search(&smiles, true)?;
+        let quotes: usize = smiles.iter().map(|smile| smile.quotes.len()).sum();
+        if self.fixed[CORRELATION].is_none() && cost > rough::CLOSE.powi(2) * quotes as f64 {
+            values[CORRELATION] =
+                values[CORRELATION].clamp(-rough::MOST_CORRELATION, rough::MOST_CORRELATION);
+        }
+        self.kind.model(values)
+    }
+
+    fn search<'a>(&'a self, smiles: &'a [Smile], is_rough: bool) -> Result<Search<'a>, Error> {
+        Smile::check_together(smiles)?;
         let by_expiry = |a: &&Smile, b: &&Smile| a.expiry.total_cmp(&b.expiry);
-        let (Some(first), Some(last)) = (smiles.iter().min_by(by_expiry), smiles.iter().max_by(by_expiry))
-        else {
-            return Err(Error::Unsupported("there are no quotes to fit".into()));
-        };
-        if smiles.iter().any(|smile| smile.quotes.is_empty()) {
-            return Err(Error::Unsupported("a smile has no quotes".into()));
-        }
-        if let Some(other) = smiles.iter().find(|smile| smile.market.spot() != first.market.spot()) {
-            let allowed = format!("the same for all quotes of one fit, {}", first.market.spot());
-            return Err(Error::invalid_parameter("spot", other.market.spot(), allowed));
-        }
-        let fitter = Fitter { calibrator: self, smiles, first, last };
+        let first = smiles.iter().min_by(by_expiry).unwrap_or(&smiles[0]);
+        let last = smiles.iter().max_by(by_expiry).unwrap_or(first);
+        let fitter = Fitter { calibrator: self, smiles, first, last, is_rough };
         let has_term_structure = first.expiry < last.expiry && fitter.quotes() >= 5;
         let search = match (self.kind, self.fixed[REVERSION]) {
             (Kind::Sabr, Some(0.0)) => fitter.run(&[], false, 0.0)?,
@@ -105,7 +120,7 @@ impl Calibrator {
                 }
             }
         };
-        Fit::new(&search)
+        Ok(search)
     }
 }
 
@@ -114,6 +129,8 @@ struct Fitter<'a> {
     smiles: &'a [Smile],
     first: &'a Smile,
     last: &'a Smile,
+    /// Whether the quick volatilities will do.
+    is_rough: bool,
 }
 
 impl<'a> Fitter<'a> {
@@ -202,7 +219,9 @@ impl<'a> Fitter<'a> {
             }
         }
         let mut best = best.ok_or(Error::NotFinite("the fit"))?;
-        best.finish()?;
+        if !self.is_rough {
+            best.finish()?;
+        }
         Ok(best)
     }
 

@@ -7,6 +7,7 @@ use knockout_models::AnyModel;
 
 use crate::arbitrage;
 use crate::search::Search;
+use crate::targets::Comparison;
 
 /// The largest miss, in volatility, that passes without a warning: for the three liquid FX quotes, and for
 /// all others.
@@ -33,10 +34,29 @@ pub struct Miss {
 }
 
 impl Miss {
+    pub(crate) fn new(pair: &Comparison<'_>) -> Self {
+        Self {
+            expiry: pair.smile.expiry,
+            quote: pair.quote.name.clone(),
+            strike: (pair.strikes.len() == 1).then(|| pair.strikes[0]),
+            wings: pair.strikes.try_into().ok(),
+            quoted: pair.quote.value,
+            fitted: pair.fitted(),
+        }
+    }
+
     /// Fitted less quoted.
     pub fn error(&self) -> f64 {
         self.fitted - self.quoted
     }
+}
+
+pub(crate) fn rms_error(misses: &[Miss]) -> f64 {
+    (misses.iter().map(|miss| miss.error().powi(2)).sum::<f64>() / misses.len() as f64).sqrt()
+}
+
+pub(crate) fn worst_error(misses: &[Miss]) -> f64 {
+    misses.iter().map(|miss| miss.error().abs()).fold(0.0, f64::max)
 }
 
 /// A reason to look at a fit before using it.
@@ -44,7 +64,7 @@ impl Miss {
 #[non_exhaustive]
 pub enum FitWarning {
     /// The model cannot reach this quote: it misses an at-the-money or 25-delta FX quote by over 0.02
-    /// volatility points, or another by over 0.25. Only the worst of each kind is reported.
+    /// volatility points, or another by over 0.25. A surface warns from 0.02 for any. Only the worst of each kind is reported.
     PoorFit(Miss),
     /// A parameter ended on a bound of the search.
     #[non_exhaustive]
@@ -60,6 +80,25 @@ pub enum FitWarning {
     },
     /// The model's own volatilities, and so the misses, could not be computed to 0.02 volatility points.
     Inexact,
+    /// A surface needs an extreme leverage to undo its factor. Only the first such expiry is reported.
+    #[non_exhaustive]
+    MixingTooHigh {
+        /// The time to that expiry in years.
+        expiry: f64,
+        /// The lowest leverage there.
+        lowest: f64,
+        /// The highest.
+        highest: f64,
+    },
+    /// A surface's volatilities still moved from the grid of the fit to a finer one when the work ran out. The misses
+    /// are those of the finer.
+    GridNotSettled,
+    /// No mixing brings the prices that it was to match within 0.1% of their notional.
+    #[non_exhaustive]
+    PricesMissed {
+        /// The root mean square of the misses at the best, as a fraction of the notional.
+        rms: f64,
+    },
 }
 
 impl fmt::Display for FitWarning {
@@ -79,6 +118,20 @@ impl fmt::Display for FitWarning {
             }
             Self::AtBound { parameter } => write!(f, "{parameter} is at a bound of the search"),
             Self::Arbitrage { description } => write!(f, "the quotes admit arbitrage: {description}"),
+            Self::MixingTooHigh { expiry, lowest, highest } => write!(
+                f,
+                "the mixing is too high: at expiry {expiry:.4} the leverage has to span {lowest:.2} to {highest:.2}"
+            ),
+            Self::GridNotSettled => f.write_str(
+                "the fit had not settled on the finest grid, so a part of the misses is the grid's",
+            ),
+            Self::PricesMissed { rms } => {
+                write!(
+                    f,
+                    "no mixing matches the market prices: the best misses them by {:.2}% of notional",
+                    100.0 * rms
+                )
+            }
             Self::Inexact => {
                 f.write_str("some fitted volatilities are uncertain by over 0.02 volatility points")
             }
@@ -101,17 +154,7 @@ impl Fit {
         }
         let (vols, errors): (Vec<f64>, Vec<f64>) = search.vols.iter().copied().unzip();
         let comparisons = search.targets.compare(&vols);
-        let misses: Vec<Miss> = comparisons
-            .iter()
-            .map(|pair| Miss {
-                expiry: pair.smile.expiry,
-                quote: pair.quote.name.clone(),
-                strike: (pair.strikes.len() == 1).then(|| pair.strikes[0]),
-                wings: pair.strikes.try_into().ok(),
-                quoted: pair.quote.value,
-                fitted: pair.fitted(),
-            })
-            .collect();
+        let misses: Vec<Miss> = comparisons.iter().map(Miss::new).collect();
 
         let mut warnings: Vec<FitWarning> = arbitrage::find(search.targets.smiles)
             .into_iter()
@@ -153,12 +196,12 @@ impl Fit {
 
     /// The root mean square of the misses, in units of volatility.
     pub fn rms_error(&self) -> f64 {
-        (self.misses.iter().map(|miss| miss.error().powi(2)).sum::<f64>() / self.misses.len() as f64).sqrt()
+        rms_error(&self.misses)
     }
 
     /// The size of the largest miss, in units of volatility.
     pub fn worst_error(&self) -> f64 {
-        self.misses.iter().map(|miss| miss.error().abs()).fold(0.0, f64::max)
+        worst_error(&self.misses)
     }
 
     /// What deserves a look. It is empty for a good fit.

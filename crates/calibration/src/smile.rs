@@ -3,7 +3,7 @@
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Curves, Error, Market, Model, check};
 
-use crate::{DeltaConvention, vanilla};
+use crate::{DeltaConvention, SurfaceCalibrator, vanilla};
 
 /// How a quote follows from the volatilities at its strikes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,13 +37,21 @@ pub struct Smile {
     pub(crate) curves: Curves,
     pub(crate) expiry: f64,
     pub(crate) quotes: Vec<Quote>,
+    pub(crate) mixing: Option<f64>,
 }
 
 impl Smile {
     /// A smile without quotes, `expiry` years ahead.
     pub fn new(market: Market, expiry: f64) -> Result<Self, Error> {
         check::positive("forward", market.forward(check::positive("expiry", expiry)?))?;
-        Ok(Self { market, beside_curves: market, curves: Curves::new(), expiry, quotes: Vec::new() })
+        Ok(Self {
+            market,
+            beside_curves: market,
+            curves: Curves::new(),
+            expiry,
+            quotes: Vec::new(),
+            mixing: None,
+        })
     }
 
     /// Sets curves, which take the place of the market's flat rates, and cash dividends. Volatilities are then
@@ -53,6 +61,29 @@ impl Smile {
         let market = curves.flat_market(&self.beside_curves, self.expiry)?;
         check::positive("forward", market.forward(self.expiry))?;
         Ok(Self { market, curves, ..self })
+    }
+
+    /// Sets the mixing of [a surface](crate::SurfaceCalibrator) from the expiry before until this one.
+    pub fn with_mixing(self, mixing: f64) -> Result<Self, Error> {
+        Ok(Self {
+            mixing: Some(check::between("mixing", mixing, 0.0, SurfaceCalibrator::MAX_MIXING)?),
+            ..self
+        })
+    }
+
+    /// Checks that `smiles` can be fitted as one.
+    pub(crate) fn check_together(smiles: &[Self]) -> Result<(), Error> {
+        let Some(first) = smiles.first() else {
+            return Err(Error::Unsupported("there are no quotes to fit".into()));
+        };
+        if smiles.iter().any(|smile| smile.quotes.is_empty()) {
+            return Err(Error::Unsupported("a smile has no quotes".into()));
+        }
+        if let Some(other) = smiles.iter().find(|smile| smile.market.spot() != first.market.spot()) {
+            let allowed = format!("the same for all quotes of one fit, {}", first.market.spot());
+            return Err(Error::invalid_parameter("spot", other.market.spot(), allowed));
+        }
+        Ok(())
     }
 
     /// The curves.
@@ -104,6 +135,42 @@ impl Smile {
         let plain = self.quotes.iter().filter(|quote| quote.kind == Kind::Volatility);
         let mut points: Vec<(f64, f64)> =
             plain.map(|quote| (self.log_moneyness(quote.strikes[0]), quote.value)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points
+    }
+
+    /// A volatility for each strike of each quote. A market strangle is read as that of the smile, which is close.
+    pub(crate) fn rough_volatilities(&self) -> Vec<f64> {
+        let mut vols = Vec::new();
+        for (index, quote) in self.quotes.iter().enumerate() {
+            // Each risk reversal is followed by its strangle.
+            let middle = self.quotes[index..].iter().take(2).find_map(|quote| match quote.kind {
+                Kind::Strangle { atm } => Some(atm + quote.value),
+                _ => None,
+            });
+            match (quote.kind, middle) {
+                (Kind::RiskReversal { .. }, Some(middle)) => {
+                    vols.extend([-0.5, 0.5].map(|side| (middle + side * quote.value).max(0.3 * middle)));
+                }
+                (Kind::Strangle { .. }, Some(middle)) => vols.extend([middle; 2]),
+                _ => vols.push(quote.value),
+            }
+        }
+        vols
+    }
+
+    /// The same as [`points`](Self::points), with two more for each risk reversal, about where it has its strikes.
+    pub(crate) fn rough_points(&self) -> Vec<(f64, f64)> {
+        let (mut vols, mut points) = (self.rough_volatilities().into_iter(), self.points());
+        for quote in &self.quotes {
+            for ((&strike, side), vol) in quote.strikes.iter().zip([-1.0, 1.0]).zip(&mut vols) {
+                if let Kind::RiskReversal { delta, convention } = quote.kind {
+                    let strike =
+                        convention.strike(side * delta, vol, &self.market, self.expiry).unwrap_or(strike);
+                    points.push((self.log_moneyness(strike), vol));
+                }
+            }
+        }
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points
     }

@@ -41,6 +41,26 @@ impl Comparison<'_> {
             }
         }
     }
+
+    /// The derivatives of that in the volatilities, roughly for a strangle.
+    pub(crate) fn gradient(&self) -> [f64; 2] {
+        match self.quote.kind {
+            Kind::Volatility => [1.0, 0.0],
+            Kind::RiskReversal { .. } => [-1.0, 1.0],
+            Kind::Strangle { atm } => {
+                let vega = |i: usize, vol: f64| {
+                    black::value(
+                        1.0,
+                        self.smile.log_moneyness(self.strikes[i]),
+                        vol * self.smile.expiry.sqrt(),
+                    )
+                    .1
+                };
+                let both = vega(0, atm + self.quote.value) + vega(1, atm + self.quote.value);
+                [0, 1].map(|i| vega(i, self.vols[i]) / both)
+            }
+        }
+    }
 }
 
 impl<'a> Targets<'a> {

@@ -32,8 +32,11 @@ pub(crate) fn volatilities(
     let tolerance =
         |strike: f64| GRID_ACCURACY * share * root * density(smile.log_moneyness(strike) / guess).max(0.05);
     let on_grid = |problem: &Problem, spots: &[f64], tolerance: f64| {
-        knockout_pde::solve(&[model], &Request { problem, spots, tolerance, greeks: None, progress })
-            .map(|solution| solution.estimates)
+        knockout_pde::solve(
+            &[model],
+            &Request { problem, spots, tolerance, greeks: None, others: &[], progress },
+        )
+        .map(|solution| solution.estimates)
     };
 
     let accuracy = FOURIER_ACCURACY * share;

@@ -24,6 +24,16 @@ pub trait Dynamics: Sync {
     /// See [`Model::constant_volatility`].
     fn flat_volatility(&self) -> Option<f64>;
 
+    /// The generator at `x` and each of the `factors`.
+    fn along(&self, x: f64, factors: &[f64], generators: &mut [Generator<f64>]) {
+        generators.iter_mut().zip(factors).for_each(|(generator, &y)| *generator = self.at(x, y));
+    }
+
+    /// The values of x at which the third derivative of ln σ jumps, each with the size of the jump.
+    fn joints(&self) -> Vec<(f64, f64)> {
+        Vec::new()
+    }
+
     /// The spot's volatility today.
     fn volatility(&self) -> f64 {
         self.at(0.0, self.start()).spot_variance.sqrt()

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::{Error, Model, check};
+use crate::{Error, Leverage, Model, check};
 
-/// A model for each period of time. Any [`Model`] will do, with no change to its code.
+/// A model for each period of time, with or without a [`Leverage`]. Any [`Model`] will do, with no change to its code.
 ///
 /// The factor starts where the first model says, and runs on from one period into the next, so all models
 /// must mean the same by it. Only if every one has a [constant volatility](Model::constant_volatility) does
@@ -23,6 +23,7 @@ pub struct Rest<M> {
     /// The time from which each of the models holds.
     pub(crate) times: Vec<f64>,
     pub(crate) models: Vec<M>,
+    pub(crate) leverage: Option<Leverage>,
 }
 
 impl<M> Periods<M> {
@@ -41,6 +42,11 @@ impl<M> Periods<M> {
         &self.first
     }
 
+    /// The leverage, if there is one.
+    pub fn leverage(&self) -> Option<&Leverage> {
+        self.rest.as_ref()?.leverage.as_ref()
+    }
+
     /// Each model, with the time in years from which it holds.
     pub fn models(&self) -> impl Iterator<Item = (f64, &M)> {
         let later = self.rest.iter().flat_map(|rest| rest.times.iter().copied().zip(&rest.models));
@@ -54,12 +60,24 @@ impl<M: Model + Clone> Periods<M> {
         if model.factor_range() != self.first.factor_range() {
             return Err(Error::InvalidModel("its factor has another range than in the first period".into()));
         }
-        let empty = || Arc::new(Rest { times: Vec::new(), models: Vec::new() });
-        let rest = Arc::make_mut(self.rest.get_or_insert_with(empty));
+        let rest = self.rest();
         check::count("periods", rest.models.len() + 2, Self::MAX_PERIODS)?;
         rest.times.push(check::later("until", from, rest.times.last().copied().unwrap_or(0.0))?);
         rest.models.push(model);
         Ok(self)
+    }
+
+    /// Multiplies the spot's volatility by `leverage`. Delta and gamma then hold it fixed in the level, and vega
+    /// holds it fixed while the factor moves.
+    #[must_use]
+    pub fn with_leverage(mut self, leverage: Leverage) -> Self {
+        self.rest().leverage = Some(leverage);
+        self
+    }
+
+    fn rest(&mut self) -> &mut Rest<M> {
+        let empty = || Arc::new(Rest { times: Vec::new(), models: Vec::new(), leverage: None });
+        Arc::make_mut(self.rest.get_or_insert_with(empty))
     }
 }
 

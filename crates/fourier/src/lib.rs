@@ -25,6 +25,8 @@ pub use crate::chain::Chain;
 /// The step in t, where u = scale · sinh t, before any halving.
 const FIRST_STEP: f64 = 0.25;
 const MAX_HALVINGS: u32 = 9;
+/// A change that falls by more than this in one halving is small by chance.
+const FASTEST_FALL: f64 = 1e-3;
 /// The [unrest](Settling::unrest) that Greeks aim at. It is low because another leg may cancel most of them.
 const AIM: f64 = 0.01;
 
@@ -67,8 +69,10 @@ pub fn solve(
         before.clone_from(&sums);
         sums.iter_mut().flatten().for_each(|sum| *sum *= 0.5);
         dispatch(Accumulate { samples: &samples, kinks: &kinks, sums: &mut sums, greeks });
+        let aliased = integrand.aliased(&kinks, step, end)?;
         for ((change, now), before) in changes.iter_mut().zip(&sums).zip(&before) {
-            *change = [(now[0] - before[0]).abs(), if halvings == 0 { f64::INFINITY } else { change[0] }];
+            let earlier = if halvings == 0 { f64::INFINITY } else { change[0] };
+            *change = [(now[0] - before[0]).abs(), earlier.min(aliased).max(FASTEST_FALL * earlier)];
         }
         // The sums are only the difference from the control, so this asks more of the Greeks than is needed.
         let is_settled = |(now, before): (&[f64; 6], &[f64; 6])| {
@@ -96,9 +100,10 @@ pub fn solve(
     estimates.iter().all(|estimate| estimate.jet.is_finite()).then_some(estimates)
 }
 
-/// From the last two changes. The earlier one guards against two rules that agree by chance.
+/// From the last change, and what the one before still counts for. That guards against two rules that agree by
+/// chance: in full where the integrand turns faster than the nodes follow, since their errors are then erratic.
 fn discretisation_error([last, earlier]: [f64; 2]) -> f64 {
-    last.max(1e-3 * earlier)
+    last.max(earlier)
 }
 
 /// A kink, with its amounts discounted and multiplied by e^{−k/2}/π.
@@ -117,6 +122,11 @@ impl Kink {
             Self { problem: index, moneyness, cash: kink.cash * factor, shares: kink.shares * factor }
         })
     }
+}
+
+/// What the integral beyond `u` can come to, over the size of φ there.
+fn stake(kinks: &[Kink], u: f64) -> f64 {
+    kinks.iter().map(|kink| (kink.cash + kink.shares).abs() + kink.shares.abs() / u).fold(0.0, f64::max)
 }
 
 /// The integrand's parts that no kink enters, at some nodes, padded to whole vectors.
@@ -147,11 +157,17 @@ impl Integrand<'_> {
         1e-3 * if start == 0.0 { 1.0 } else { start.abs() }
     }
 
+    /// The size of the part of the integral up to t = `end` that turns by more than half a circle in a `step`.
+    fn aliased(&self, kinks: &[Kink], step: f64, end: f64) -> Option<f64> {
+        let last = self.scale * end.sinh();
+        let drift = self.log_phi(last, 0.0)?.im / last;
+        let turning = kinks.iter().map(|kink| (drift - kink.moneyness).abs()).fold(0.0, f64::max);
+        let u = ((PI / (step * turning)).powi(2) - self.scale * self.scale).max(0.0).sqrt();
+        Some(if u < last { self.log_phi(u, 0.0)?.re.exp() * stake(kinks, u.max(0.5)) } else { 0.0 })
+    }
+
     /// The t at which to stop, and the size of what lies beyond in the value, ∂x, ∂xx, ∂y, ∂xy and ∂yy.
     fn extent(&self, kinks: &[Kink], target: f64) -> Option<(f64, [f64; 6])> {
-        let largest = |size: fn(&Kink) -> f64| kinks.iter().map(size).fold(0.0, f64::max);
-        let (jump, turn) =
-            (largest(|kink| (kink.cash + kink.shares).abs()), largest(|kink| kink.shares.abs()));
         // The control is below 1e-17 from here on.
         let mut end: f64 = 2.25;
         loop {
@@ -159,7 +175,7 @@ impl Integrand<'_> {
             // Derivatives weigh high frequencies more.
             let emphasis = if self.greeks { (u / self.scale).powi(2) } else { 1.0 };
             let log = self.log_phi(u, 0.0)?;
-            let tail = log.re.exp() * (jump + turn / u);
+            let tail = log.re.exp() * stake(kinks, u);
             if tail * emphasis <= target || end > 14.0 {
                 let in_y = if self.greeks {
                     (self.log_phi(u, self.bump())? - log).norm() / self.bump()

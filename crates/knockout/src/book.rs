@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::job::Job;
 use crate::ladder;
-use crate::price::{Method, Price};
+use crate::price::{Method, Price, Warning};
 use crate::settings::{Engine, Settings};
 use crate::trade::Trade;
 
@@ -35,8 +35,8 @@ pub(crate) fn alone<M: TermModel>(
     contract: &Contract,
     market: (&Market, &Curves),
 ) -> Outcome {
-    let phases = Phases::new(model, contract.expiry());
-    Job::new(settings, contract, market, phases.changes)?.price(&phases, None)
+    let phases = Phases::new(model, market.0.spot(), contract.expiry());
+    Job::new(settings, contract, market, &phases)?.price(&phases, None)
 }
 
 pub(crate) fn price<M: TermModel + PartialEq>(settings: &Settings, trades: &[Trade<M>]) -> Vec<Outcome> {
@@ -64,15 +64,16 @@ pub(crate) fn price<M: TermModel + PartialEq>(settings: &Settings, trades: &[Tra
         [(_, index)] => vec![alone(&trades[*index])],
         _ => {
             let first = &trades[group[0].1];
-            let phases = Phases::new(first.model(), first.contract().expiry());
+            let phases = Phases::new(first.model(), first.market().spot(), first.contract().expiry());
             let (mut jobs, mut refusals) = (Vec::with_capacity(group.len()), Vec::new());
             for (place, trade) in group.iter().map(|&(_, index)| &trades[index]).enumerate() {
-                match Job::new(settings, trade.contract(), (trade.market(), trade.curves()), phases.changes) {
+                match Job::new(settings, trade.contract(), (trade.market(), trade.curves()), &phases) {
                     Ok(job) => jobs.push(job),
                     Err(error) => refusals.push((place, error)),
                 }
             }
-            let mut outcomes = if jobs.is_empty() { Vec::new() } else { together(settings, &phases, &jobs) };
+            let mut outcomes =
+                if jobs.is_empty() { Vec::new() } else { together(settings, first.model(), &jobs) };
             refusals.into_iter().for_each(|(place, error)| outcomes.insert(place, Err(error)));
             outcomes
         }
@@ -104,14 +105,15 @@ fn in_order(outcomes: impl Iterator<Item = (usize, Outcome)>, len: usize) -> Vec
 }
 
 /// Prices jobs that have the same model and setting.
-fn together<M: Model>(settings: &Settings, phases: &Phases<'_, M>, jobs: &[Job<'_>]) -> Vec<Outcome> {
+fn together<M: TermModel>(settings: &Settings, model: &M, jobs: &[Job<'_>]) -> Vec<Outcome> {
+    let phases = &jobs[0].phases(model);
     if let Err(error) = phases.validate() {
         return vec![Err(error); jobs.len()];
     }
     let mut order: Vec<usize> = (0..jobs.len()).collect();
     order.sort_by_cached_key(|&index| sort_key(&jobs[index]));
     let deviation = phases.each[0].volatility() * jobs[0].contract.expiry().sqrt();
-    let fixed_smile = !phases.each.iter().any(Dynamics::depends_on_spot);
+    let fixed_smile = phases.serve_any_spot();
     let belong_together = |a: &usize, b: &usize| {
         let (a, b) = (&jobs[*a], &jobs[*b]);
         let are_live = !a.reduction.legs.is_empty() && !b.reduction.legs.is_empty();
@@ -119,7 +121,9 @@ fn together<M: Model>(settings: &Settings, phases: &Phases<'_, M>, jobs: &[Job<'
         let has_schedule =
             [a, b].iter().any(|job| job.reduction.legs.iter().any(|leg| !leg.problem.periods.is_empty()));
         match settings.engine {
-            Engine::MonteCarlo(_) => are_live && a.monitoring() == b.monitoring() && !has_schedule,
+            Engine::MonteCarlo(_) => {
+                are_live && a.monitoring() == b.monitoring() && !has_schedule && phases.plain().is_some()
+            }
             // A model that depends on x is written around each trade's own spot, so it is another model.
             Engine::Auto | Engine::Pde if fixed_smile && are_live => {
                 a.contract == b.contract
@@ -138,9 +142,9 @@ fn together<M: Model>(settings: &Settings, phases: &Phases<'_, M>, jobs: &[Job<'
     let price_set = |set: &&[usize]| {
         let set: Vec<&Job<'_>> = set.iter().map(|&index| &jobs[index]).collect();
         match settings.engine {
-            _ if set.len() == 1 => vec![set[0].price(phases, family.as_ref())],
+            _ if set.len() == 1 => vec![set[0].price(&set[0].phases(model), family.as_ref())],
             Engine::MonteCarlo(simulation) => on_shared_paths(phases, &set, &simulation),
-            _ => at_many_spots(phases, &set, family.as_ref()),
+            _ => at_many_spots(model, &set, family.as_ref()),
         }
     };
     let outcomes: Vec<Vec<Outcome>> =
@@ -203,15 +207,13 @@ fn on_shared_paths<M: Model>(
 }
 
 /// Tries the quick methods spot by spot. Once they fail at one, a grid is needed anyway, and serves the rest.
-fn at_many_spots<M: Model>(
-    phases: &Phases<'_, M>,
-    jobs: &[&Job<'_>],
-    family: Option<&Family>,
-) -> Vec<Outcome> {
+fn at_many_spots<M: TermModel>(model: &M, jobs: &[&Job<'_>], family: Option<&Family>) -> Vec<Outcome> {
     let (settings, progress) = (jobs[0].settings, jobs[0].settings.progress.as_ref());
-    let quick = |job: &&Job<'_>| job.without_grid(phases, family).filter(|price| price.warning.is_none());
+    let quick =
+        |job: &&Job<'_>| job.without_grid(&job.phases(model), family).filter(|price| price.warning.is_none());
     let mut outcomes: Vec<Outcome> = Vec::with_capacity(jobs.len());
-    let hopeful = matches!(settings.engine, Engine::Auto) && !is_for_one_grid(settings, phases, jobs.len());
+    let hopeful = matches!(settings.engine, Engine::Auto)
+        && !is_for_one_grid(settings, &jobs[0].phases(model), jobs.len());
     // Long ladders are cut into batches only to keep all threads busy.
     let (first, others) = jobs.split_at(jobs.len().min(8));
     for batch in [first]
@@ -224,11 +226,13 @@ fn at_many_spots<M: Model>(
     }
     let rest = &jobs[outcomes.len()..];
     if !rest.is_empty() {
-        let shared = ladder::price(&phases.dynamics(), rest).unwrap_or_default();
+        let shared = ladder::price(&rest[0].phases(model).dynamics(), rest).unwrap_or_default();
         // A grid of its own may still do for a spot where the shared one fell short.
         outcomes.par_extend(rest.par_iter().enumerate().map(|(index, job)| match shared.get(index) {
-            Some(Ok(price)) if price.warning.is_none() => advance(progress, 1.0).map(|()| *price),
-            _ => job.price(phases, family),
+            Some(Ok(price)) if matches!(price.warning, None | Some(Warning::BeyondSurface)) => {
+                advance(progress, 1.0).map(|()| *price)
+            }
+            _ => job.price(&job.phases(model), family),
         }));
     }
     outcomes

@@ -102,7 +102,7 @@ pub(crate) fn expandable<'a, M: Model>(
 ) -> Result<&'a M, Error> {
     let has_one_period = reduction.legs.iter().all(|leg| leg.problem.periods.is_empty());
     phases.plain().filter(|_| has_one_period).ok_or_else(|| {
-        let cause = "the expansion needs flat rates, constant parameters and a barrier that does not change";
+        let cause = "the expansion needs flat rates, constant parameters, no leverage and a barrier that does not change";
         Error::Unsupported(format!("{cause}; use method auto, pde or mc"))
     })
 }

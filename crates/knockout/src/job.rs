@@ -1,6 +1,8 @@
 //! One trade, reduced for the engines, and the making of its price from what they find.
 
-use knockout_core::{Contract, Curves, Error, Estimate, Market, Reduction, no_arbitrage_bounds};
+use knockout_core::{
+    Contract, Curves, Error, Estimate, Market, Phases, Reduction, TermModel, no_arbitrage_bounds,
+};
 
 use crate::price::{Method, Price, Warning};
 use crate::settings::{Engine, Settings};
@@ -13,20 +15,33 @@ pub(crate) struct Job<'a> {
     pub(crate) reduction: Reduction,
     /// The tolerance as an amount.
     pub(crate) tolerance: f64,
+    is_beyond_quotes: bool,
 }
 
 impl<'a> Job<'a> {
-    /// For a model that hands over to the next at each of the `changes`.
     #[inline]
-    pub(crate) fn new(
+    pub(crate) fn new<M>(
         settings: &'a Settings,
         contract: &'a Contract,
         (market, curves): (&'a Market, &'a Curves),
-        changes: &[f64],
+        phases: &Phases<'_, M>,
     ) -> Result<Self, Error> {
-        let reduction = Reduction::on(contract, market, curves, changes)?;
+        let reduction = Reduction::on(contract, market, curves, &phases.changes)?;
         let tolerance = settings.tolerance * contract.notional(market);
-        Ok(Self { settings, contract, market, curves, reduction, tolerance })
+        Ok(Self {
+            settings,
+            contract,
+            market,
+            curves,
+            reduction,
+            tolerance,
+            is_beyond_quotes: phases.outlasts_leverage,
+        })
+    }
+
+    /// How this trade sees `model`.
+    pub(crate) fn phases<'m, M: TermModel>(&self, model: &'m M) -> Phases<'m, M::Model> {
+        Phases::new(model, self.market.spot(), self.contract.expiry())
     }
 
     /// The number of equally spaced monitoring dates, if any still matter and nothing else depends on time.
@@ -55,6 +70,8 @@ impl<'a> Job<'a> {
         }
         let warning =
             (method != Method::MonteCarlo && error > self.tolerance).then_some(Warning::ToleranceNotMet);
+        let is_extrapolated = self.is_beyond_quotes && !self.reduction.legs.is_empty();
+        let warning = warning.or(is_extrapolated.then_some(Warning::BeyondSurface));
         Ok(Price { value: value + 0.0, error, method, warning, greeks })
     }
 }

@@ -9,10 +9,10 @@ use crate::job::Job;
 use crate::price::{Method, Price};
 use crate::settings::Engine;
 
-/// The [unrest](Settling::unrest) that the Greeks of a lone leg aim at: half of what is allowed.
-const LONE_LEG: f64 = 0.5;
-/// The Greeks of two legs may all but cancel, so neither may be off in proportion to its own.
-const ONE_OF_TWO_LEGS: f64 = 2e-3;
+/// The [unrest](Settling::unrest) that the last leg aims at, with the others added: half of what is allowed.
+const LAST_LEG: f64 = 0.5;
+/// Later legs may all but cancel the Greeks of an earlier one, so those must not be off in proportion to themselves.
+const EARLIER_LEG: f64 = 2e-3;
 
 /// Prices `jobs`, which differ in their spots alone and have the same legs. Under `auto`, a leg needs no grid
 /// where a formula is exact.
@@ -22,7 +22,6 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
     let mut sums: Vec<Estimate> = jobs.iter().map(|job| Estimate::exact(job.reduction.known)).collect();
     let mut method = Method::ClosedForm;
     let legs = &first.reduction.legs;
-    let greeks = settings.greeks.then_some(if legs.len() == 1 { LONE_LEG } else { ONE_OF_TWO_LEGS });
     for (index, leg) in legs.iter().enumerate() {
         // Each leg may use its share of what the legs before it have left.
         let left =
@@ -42,7 +41,17 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
             None => {
                 let progress = settings.progress.as_ref();
                 method = Method::Pde;
-                let request = Request { problem: &leg.problem, spots: &spots, tolerance, greeks, progress };
+                let greeks =
+                    settings.greeks.then_some(if index + 1 == legs.len() { LAST_LEG } else { EARLIER_LEG });
+                let others: Vec<_> = sums.iter().map(|sum| sum.jet.space * leg.sign).collect();
+                let request = Request {
+                    problem: &leg.problem,
+                    spots: &spots,
+                    tolerance,
+                    greeks,
+                    others: &others,
+                    progress,
+                };
                 knockout_pde::solve(models, &request)?.estimates
             }
         };

@@ -28,6 +28,7 @@ mod book;
 mod engines;
 mod job;
 mod ladder;
+mod mixing;
 mod price;
 mod pricer;
 mod series;
@@ -35,8 +36,8 @@ mod settings;
 mod trade;
 
 pub use knockout_core::{
-    Barrier, Complex64, Contract, Curve, Curves, Error, Generator, Greeks, Market, Model, Payoff, Periods,
-    Progress, Real, RebateAt, Schedule, TermModel,
+    Barrier, Complex64, Contract, Curve, Curves, Error, Generator, Greeks, Leverage, Market, Model, Payoff,
+    Periods, Progress, Real, RebateAt, Schedule, Slice, TermModel,
 };
 pub use knockout_formula::{Definition, DefinitionBuilder, FormulaModel};
 pub use knockout_mc::Simulation;
@@ -64,5 +65,8 @@ pub use trade::Trade;
 pub mod calibration {
     pub use knockout_calibration::{
         AtmConvention, Calibrator, DeltaConvention, Fit, FitWarning, FxQuotes, Miss, Smile, Strangle,
+        Surface, SurfaceCalibrator,
     };
+
+    pub use crate::mixing::fit_mixing;
 }

@@ -46,6 +46,8 @@ pub enum Warning {
     OrderNotReached,
     /// The price meets the tolerance, but the Greeks were still changing when the work ran out.
     GreeksNotSettled,
+    /// The trade ends after the last expiry that the leverage was fitted to. Its last period was held on.
+    BeyondSurface,
 }
 
 impl fmt::Display for Warning {
@@ -57,6 +59,9 @@ impl fmt::Display for Warning {
             }
             Self::GreeksNotSettled => {
                 "the price meets the tolerance but the Greeks may be off by more than 1%"
+            }
+            Self::BeyondSurface => {
+                "the trade ends after the surface's last expiry, so its last period was held on"
             }
         })
     }

@@ -39,7 +39,7 @@ impl Series {
         check_order(order)?;
         model.validate()?;
         let reduction = Reduction::on(contract, market, &Curves::new(), &[])?;
-        let model = expandable(&Phases::new(model, contract.expiry()), &reduction)?;
+        let model = expandable(&Phases::new(model, market.spot(), contract.expiry()), &reduction)?;
         let expansion = Expansion::at_order(model, &reduction, order, Options::default())?;
         if expansion.order() < order {
             return Err(Error::Unsupported(crate::Warning::OrderNotReached.to_string()));

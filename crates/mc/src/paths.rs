@@ -25,11 +25,11 @@ pub(crate) struct Paths {
 }
 
 impl Paths {
-    pub(crate) fn new(start: f64) -> Self {
+    pub(crate) fn new(position: f64, start: f64) -> Self {
         let zero = Column::filled(0.0);
         Self {
             before: zero,
-            position: zero,
+            position: Column::filled(position),
             variance: zero,
             twin: zero,
             factor: Column::filled(start),
@@ -75,11 +75,15 @@ impl Paths {
             (share(0.5), share(1.0) * (0.5 * decay).exp(), 0.5 * share(2.0));
 
         for i in 0..BLOCK / L::WIDTH {
-            let (x, y) = (law.position.log_spot(self.position.get(zero, i)), self.factor.get(zero, i));
+            let x = match law.offset {
+                Some(offset) => law.position.log_spot(self.position.get(zero, i)) + offset,
+                None => zero,
+            };
+            let y = self.factor.get(zero, i);
             let g = model.generator(one, x, y);
             let middle = model.generator(one, x, (g.factor_drift * to_middle + y).max(low).min(high));
             self.moments[0].set(i, (middle.factor_drift * to_end + y).max(low).min(high));
-            self.moments[1].set(i, middle.factor_variance.max(zero) * noise_time);
+            self.moments[1].set(i, middle.factor_variance.max(zero) * (noise_time * law.mixing * law.mixing));
             let slope = middle.covariance / (middle.spot_variance * middle.factor_variance + TINY);
             self.coupling[0].set(i, slope * middle.spot_variance);
             self.coupling[1].set(i, (one - slope * middle.covariance).max(zero));
@@ -90,9 +94,14 @@ impl Paths {
 
         let rho = law.twin_correlation;
         let elasticity = if let Position::Power(power) = law.position { power } else { 0.0 };
+        let (convexity, growth) = match law.position {
+            Position::Logarithm => (-0.5, carry * dt),
+            Position::Power(power) => (0.5 * power - 0.5, (power * carry * dt).exp_m1() / power),
+            Position::Levered(_) => (0.0, 0.0),
+        };
         let (twin_shares, stretch) = (
             [rho, (1.0 - rho * rho).sqrt()].map(|share| share * law.twin_vol * dt.sqrt()),
-            (dt / noise_time).sqrt(),
+            (dt / noise_time).sqrt() / law.mixing,
         );
         for i in 0..BLOCK / L::WIDTH {
             let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
@@ -102,12 +111,11 @@ impl Paths {
             let noise = (self.coupling[1].get(zero, i) * variance)
                 .sqrt()
                 .mul_add(own, self.coupling[0].get(zero, i) * shock * stretch);
-            let mut change = variance * (0.5 * elasticity - 0.5) + noise + carry * dt;
+            let mut change = variance * convexity + noise + growth;
             let position = self.position.get(zero, i);
             if elasticity != 0.0 {
                 let scale = (position * elasticity + 1.0).max(zero);
-                let growth = (elasticity * carry * dt).exp_m1() / elasticity - carry * dt;
-                (change, variance) = ((change + growth) * scale, variance * scale * scale);
+                (change, variance) = (change * scale, variance * scale * scale);
             }
             self.factor.set(i, y);
             self.before.set(i, position);
@@ -118,6 +126,15 @@ impl Paths {
         }
         if elasticity != 0.0 {
             self.absorb(zero, -1.0 / elasticity, generator);
+        }
+        // With noise that does not depend on the position, Heun's rule for the drift is of second order.
+        if let Position::Levered(table) = &law.position {
+            for ((position, &before), &variance) in
+                self.position.0.iter_mut().zip(&self.before.0).zip(&self.variance.0)
+            {
+                let first = table.drift(before, carry * dt, variance);
+                *position += 0.5 * (first + table.drift(*position + first, carry * dt, variance));
+            }
         }
     }
 

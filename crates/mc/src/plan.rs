@@ -1,11 +1,11 @@
 //! The time steps, and what is read off the model once to take them.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Generator, Model, Period, Phase, Problem};
+use knockout_core::{Generator, Lever, Model, Period, Phase, Problem};
 use knockout_special::Dual;
 
 use crate::Simulation;
-use crate::position::Position;
+use crate::position::{Position, Table};
 
 /// The most steps that are chosen by default.
 const MAX_DEFAULT_STEPS: f64 = 20_000.0;
@@ -15,6 +15,10 @@ pub(crate) struct Law {
     /// −∂m/∂y today, if that is positive.
     pub(crate) reversion: f64,
     pub(crate) position: Position,
+    /// What the volatility of the factor is multiplied by.
+    pub(crate) mixing: f64,
+    /// What the model's own x is above the trade's, if the model depends on it.
+    pub(crate) offset: Option<f64>,
     /// The volatility and the correlation of the Black-Scholes twin that serves as control.
     pub(crate) twin_vol: f64,
     pub(crate) twin_correlation: f64,
@@ -25,12 +29,12 @@ pub(crate) struct Law {
 }
 
 impl Law {
-    fn new(model: &dyn Dynamics, expiry: f64) -> Self {
+    fn new(model: &dyn Dynamics, lever: Option<Lever<'_>>, has_own_x: bool, expiry: f64) -> Self {
         let start = model.start();
         let g = model.around(0.0, start);
         let reversion = (-g.factor_drift.y).max(0.0);
         let elasticity = -0.5 * g.spot_variance.x / g.spot_variance.value;
-        let elasticity = if elasticity > 1e-6 { elasticity } else { 0.0 };
+        let elasticity = if elasticity > 1e-6 && lever.is_none() { elasticity } else { 0.0 };
         // The factor's mean halfway through the trade's life.
         let midlife = start + g.factor_drift.value * expiry / (2.0 + reversion * expiry);
         let typical = model.around(0.0, midlife.clamp(*model.range().start(), *model.range().end()));
@@ -44,17 +48,32 @@ impl Law {
             * (roughness(g).max(roughness(typical)) + 4.0 * elasticity * elasticity * variance)
             + reversion * expiry
             + (variance / g.spot_variance.value).ln().abs();
+        // The drift of a levered position changes along a step as the leverage bends.
+        let bend = lever.map_or(0.0, |Lever { spline, offset, .. }| {
+            let at_knot = |&x: &f64| {
+                let [logarithm, slope, curvature] = spline.at(x);
+                (curvature.abs() + slope * slope) * (2.0 * (logarithm - spline.at(offset)[0])).exp()
+            };
+            variance * spline.knots().iter().map(at_knot).sum::<f64>() / spline.knots().len() as f64
+        });
         let product = g.spot_variance.value * g.factor_variance.value;
         Self {
             reversion,
-            position: if elasticity == 0.0 { Position::Logarithm } else { Position::Power(elasticity) },
+            position: match lever {
+                Some(lever) => Position::Levered(Table::new(lever)),
+                None if elasticity == 0.0 => Position::Logarithm,
+                None => Position::Power(elasticity),
+            },
+            // The spot's noise is read off the factor's, so that must not vanish.
+            mixing: lever.map_or(1.0, |lever| lever.mixing.max(1e-5)),
+            offset: has_own_x.then(|| lever.map_or(0.0, |lever| lever.offset)),
             twin_vol: variance.sqrt(),
             twin_correlation: if product > 0.0 {
                 (g.covariance.value / product.sqrt()).clamp(-1.0, 1.0)
             } else {
                 0.0
             },
-            steps: 48.0 + 24.0 * motion,
+            steps: 48.0 + 24.0 * (motion + bend * expiry),
             is_exact: g.factor_variance.value == 0.0
                 && g.factor_drift.value == 0.0
                 && !model.depends_on_spot(),
@@ -111,7 +130,10 @@ pub(crate) struct Moment {
 impl Plan {
     pub(crate) fn new<M: Model>(phases: &[Phase<'_, M>], problem: &Problem, simulation: &Simulation) -> Self {
         let expiry = problem.expiry;
-        let laws: Vec<Law> = phases.iter().map(|phase| Law::new(phase, expiry)).collect();
+        let laws: Vec<Law> = phases
+            .iter()
+            .map(|phase| Law::new(phase, phase.lever, phase.model.depends_on_spot(), expiry))
+            .collect();
         let precision = (simulation.paths as f64 / 1e5).sqrt().max(0.5);
         let mut plan = Self { laws, stretches: Vec::new(), growths: [0.0; 2], twin_variance: 0.0 };
         for &period in problem.timeline().iter() {

@@ -116,7 +116,7 @@ impl Kernel for Block<'_> {
     #[inline(always)]
     fn run<L: Lanes>(mut self, zero: L) -> Self::Output {
         let Setup { step, factors, plan, terms, claims, progress } = *self.setup;
-        let mut paths = Paths::new(factors[0]);
+        let mut paths = Paths::new(plan.laws[0].position.of(0.0), factors[0]);
         let mut watches: Vec<Watch<'_>> = terms.iter().map(Watch::new).collect();
         let (mut phase, mut taken) = (0, 0_u32);
         for (index, stretch) in plan.stretches.iter().enumerate() {

@@ -1,5 +1,6 @@
 //! The matrix I − h·(L − r), one element at a time. A block couples all factor nodes of two x nodes.
 
+use knockout_core::Generator;
 use knockout_core::dynamics::Dynamics;
 use knockout_special::Lanes;
 
@@ -38,6 +39,7 @@ pub(crate) struct Assembly<'a> {
     upwind: Vec<f64>,
     /// The node that the rest is for.
     node: Option<usize>,
+    generators: Vec<Generator<f64>>,
     /// At each factor node: V/2, C, m and W/2.
     coefficients: [Vec<f64>; 4],
     /// C ∂y, by columns.
@@ -54,6 +56,7 @@ impl<'a> Assembly<'a> {
             h,
             upwind: operator.factor.upwind(operator.model),
             node: None,
+            generators: vec![Generator::new(0.0); n],
             coefficients: [(); 4].map(|()| vec![0.0; n]),
             mixed: vec![0.0; n * n],
             along_factor: vec![0.0; n * n],
@@ -69,11 +72,18 @@ impl<'a> Assembly<'a> {
         }
         let n = factor.nodes.len();
         let [diffusion, covariance, drift, variance] = &mut self.coefficients;
-        for (row, &y) in factor.nodes.iter().enumerate() {
-            let g = model.at(if varies { mesh.nodes[node] } else { 0.0 }, y);
+        model.along(if varies { mesh.nodes[node] } else { 0.0 }, &factor.nodes, &mut self.generators);
+        for (row, g) in self.generators.iter().enumerate() {
             diffusion[row] = 0.5 * g.spot_variance;
             (covariance[row], drift[row], variance[row]) = match factor.inward(row) {
-                Some(inward) => (0.0, inward * (inward * g.factor_drift).max(0.0), 0.0),
+                Some(inward) => {
+                    // The one-sided difference of the drift diffuses like a variance of drift times spacing, and that
+                    // carries a covariance. Under fast mean reversion it is all of it, which matters: the mean may
+                    // then rest within a node or two of the edge.
+                    let push = (inward * g.factor_drift).max(0.0);
+                    let most = (g.spot_variance * push).sqrt();
+                    (g.covariance.min(most).max(-most), push / inward, 0.0)
+                }
                 None => (g.covariance, g.factor_drift, 0.5 * g.factor_variance),
             };
         }

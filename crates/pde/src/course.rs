@@ -21,6 +21,8 @@ pub(crate) struct Course<'a> {
     drifts: Vec<f64>,
     /// Whether each model depends on x.
     pub(crate) varies: Vec<bool>,
+    /// Where each is not smooth in x: see [`Dynamics::joints`].
+    pub(crate) joints: Vec<Vec<(f64, f64)>>,
 }
 
 impl<'a> Course<'a> {
@@ -41,6 +43,7 @@ impl<'a> Course<'a> {
             reigns: periods.chunk_by(|a, b| a.model == b.model).map(reign).collect(),
             drifts: periods.iter().scan(0.0, add).collect(),
             varies: models.iter().map(|model| model.depends_on_spot()).collect(),
+            joints: models.iter().map(|model| model.joints()).collect(),
         }
     }
 

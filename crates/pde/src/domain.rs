@@ -29,6 +29,7 @@ pub(crate) fn after_drop(x: f64, drop: f64) -> f64 {
 
 /// A problem without the barriers and kinks that are out of reach.
 pub(crate) struct Domain<'a> {
+    pub(crate) course: &'a Course<'a>,
     /// The periods as the grid sees them.
     pub(crate) periods: Vec<Period>,
     /// The payoff. Its first and last pieces go on for ever.
@@ -112,6 +113,7 @@ impl<'a> Domain<'a> {
         let last = problem.segments.iter().rposition(|segment| segment.from < ends[1]).unwrap_or(0);
         let segments = &problem.segments[..=last];
         Self {
+            course,
             hedge: Hedge::new(segments[last].shares, &periods),
             periods,
             segments,

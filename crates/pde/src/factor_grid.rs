@@ -14,6 +14,9 @@ use crate::stencil::{change_variable, lagrange};
 /// Wider stencils than this gain nothing.
 const MAX_HALF_WIDTH: isize = 10;
 
+/// The grid goes on past the end of the factor's mean path by at least this fraction of that path.
+const BEYOND_REST: f64 = 0.3;
+
 /// The factor as a function of a variable w in which solutions are smooth.
 #[derive(Clone, Copy, Debug)]
 enum Map {
@@ -78,6 +81,9 @@ impl FactorGrid {
         let onward = Envelope::new(course, 2.0 * course.expiry, 0.0, false).span;
         let span = (below.0.min(above.0).min(onward.0), below.1.max(above.1).max(onward.1));
         let mean = scales.mean.span;
+        // Nor must the place where it comes to rest be within a node of the edge.
+        let beyond = |y: f64| (y + BEYOND_REST * (y - start)).clamp(*range.start(), *range.end());
+        let span = (span.0.min(beyond(mean.0)), span.1.max(beyond(mean.1)));
         // Measure from the nearer finite end of the range, into the range.
         let (origin, sign, near, far, limit) = if range.end() - start < start - range.start() {
             (*range.end(), -1.0, span.1, span.0, *range.start())
@@ -93,7 +99,7 @@ impl FactorGrid {
             Layout::open(Map::Linear, [span.0.min(start - margin), start, span.1.max(start + margin)], size)
         };
 
-        let nodes: Vec<f64> = layout.nodes.iter().map(|&w| layout.map.at(w).value).collect();
+        let nodes: Vec<f64> = layout.factors.clone();
         let mut derivatives = [(); 2].map(|()| vec![0.0; size * size]);
         for (row, &w) in layout.nodes.iter().enumerate() {
             for (column, [_, slope, curvature]) in layout.weights(row, w, 0).into_iter().enumerate() {
@@ -132,8 +138,7 @@ impl FactorGrid {
         matrix
     }
 
-    /// If node `row` cuts the range short, the direction of y that leads back in. There the factor stops
-    /// diffusing, which is exact for a solution that is linear in it.
+    /// If node `row` cuts the range short, the step in y that leads back in. There the factor stops diffusing.
     pub(crate) fn inward(&self, row: usize) -> Option<f64> {
         let last = self.nodes.len() - 1;
         let neighbour = match row {
@@ -141,7 +146,7 @@ impl FactorGrid {
             _ if row == last && self.truncated[1] => last - 1,
             _ => return None,
         };
-        Some((self.nodes[neighbour] - self.nodes[row]).signum())
+        Some(self.nodes[neighbour] - self.nodes[row])
     }
 }
 
@@ -149,10 +154,16 @@ impl FactorGrid {
 struct Layout {
     map: Map,
     nodes: Vec<f64>,
+    /// The factor at each.
+    factors: Vec<f64>,
     today: f64,
 }
 
 impl Layout {
+    fn new(map: Map, nodes: Vec<f64>, today: f64) -> Self {
+        Self { map, factors: nodes.iter().map(|&w| map.at(w).value).collect(), nodes, today }
+    }
+
     /// For a range with an end at `origin`. The factor's mean moves away from that end by `rise`, and
     /// the other arguments are distances from it.
     fn bounded(
@@ -169,7 +180,7 @@ impl Layout {
         if far >= limit {
             let nodes = (0..size).map(|j| FRAC_PI_2 * j as f64 / (size - 1) as f64).collect();
             let today = (today / limit).sqrt().asin().clamp(1e-4, FRAC_PI_2 - 1e-4);
-            return Self { map: Map::Closed { origin, scale: sign * limit }, nodes, today };
+            return Self::new(Map::Closed { origin, scale: sign * limit }, nodes, today);
         }
         if near > 1e-6 * today && rise < 3.0 * today {
             // Low volatilities all look alike, so the logarithm is shifted, but less on finer grids.
@@ -191,11 +202,11 @@ impl Layout {
         }
         let scale = far / top.sinh().powi(2);
         let nodes = (0..size).map(|j| top * j as f64 / steps).collect();
-        Self {
-            map: Map::Mirrored { origin, scale: sign * scale },
+        Self::new(
+            Map::Mirrored { origin, scale: sign * scale },
             nodes,
-            today: (today / scale).sqrt().asinh().max(1e-4),
-        }
+            (today / scale).sqrt().asinh().max(1e-4),
+        )
     }
 
     /// Nodes from `low` to `high` that cluster around `today` and include it.
@@ -212,7 +223,7 @@ impl Layout {
         let b = ((high - today) * first.0 - (low - today) * last.0) / determinant;
         let nodes =
             (0..size).map(|j| shape(j as f64)).map(|(odd, even)| today + a * odd + b * even).collect();
-        Self { map, nodes, today }
+        Self::new(map, nodes, today)
     }
 
     /// Every node's weights at `w`, from the stencil around node `row`, with one more node to the side of `lean`.
@@ -229,8 +240,20 @@ impl Layout {
             node => node,
         };
         let stencil: Vec<f64> = (from..=to).map(position).collect();
-        let (mut weights, y) = (vec![[0.0; 3]; self.nodes.len()], self.map.at(w));
-        for (j, weight) in (from..=to).zip(lagrange(&stencil, w)) {
+        let in_w: Vec<[f64; 3]> = lagrange(&stencil, w).collect();
+        // With the map's derivatives from the same stencil, a solution that is linear in the factor has none but
+        // exact ones. Else the error in its drift would shift the mean that it reverts to, for the trade's whole life.
+        let exact = self.map.at(w);
+        let derivative = |order: usize| -> f64 {
+            (from..=to)
+                .zip(&in_w)
+                .map(|(j, weight)| weight[order] * (self.factors[fold(j)] - exact.value))
+                .sum()
+        };
+        let slope = if exact.x.abs() < 1e-12 * exact.xx.abs() { 0.0 } else { derivative(1) };
+        let y = Dual { x: slope, xx: derivative(2), ..exact };
+        let mut weights = vec![[0.0; 3]; self.nodes.len()];
+        for (j, weight) in (from..=to).zip(in_w) {
             let weight = change_variable(weight, y);
             weights[fold(j)].iter_mut().zip(weight).for_each(|(sum, weight)| *sum += weight);
         }

@@ -45,7 +45,7 @@ impl History {
     pub(crate) fn add(&mut self, u: Dual, scales: &Scales, is_delicate: bool, known: f64) {
         let (difference, is_first) = (u - self.u, self.difference.is_none());
         let in_y = if is_first { FIRST_SLOPE_IN_Y } else { SLOPE_IN_Y } * scales.factor * difference.y.abs();
-        let in_x = SLOPE_IN_X * scales.calm.min(1.0) * difference.x.abs();
+        let in_x = SLOPE_IN_X * scales.calm * difference.x.abs();
         let change = (VALUE_MARGIN * difference.value.abs()).max(in_x).max(in_y);
         let error = match (is_first, is_delicate) {
             (true, true) => DELICATE_MARGIN * change,

@@ -24,6 +24,8 @@ pub(crate) struct Krylov {
     /// The projected resolvent, by columns of `ROWS`.
     hessenberg: Vec<f64>,
     small: Vec<f64>,
+    /// The solves that the last step took, if the next goes on from it.
+    last: Option<usize>,
 }
 
 pub(crate) struct Step {
@@ -33,6 +35,11 @@ pub(crate) struct Step {
 }
 
 impl Krylov {
+    /// Says that the next step does not go on from the last.
+    pub(crate) fn forget(&mut self) {
+        self.last = None;
+    }
+
     /// Replaces `vector` by exp(Δ·A)·vector, given the resolvent for γ = `pole`.
     #[inline(always)]
     pub(crate) fn advance<L: Lanes>(
@@ -54,7 +61,9 @@ impl Krylov {
         let mut best = (f64::INFINITY, [0.0; ROWS]);
         // Each solve gains at most about a factor e¹·⁵, so earlier looks would be wasted.
         let solves_for = |error: f64| (((error / tolerance).ln() / 1.5) as usize).max(1);
-        let (mut solves, mut next_look) = (0, solves_for(norm).clamp(4, 16));
+        // A step that goes on from another starts smoother, and needs about as many as that one or fewer.
+        let first_look = solves_for(norm).min(self.last.map_or(16, |last| last.saturating_sub(2)));
+        let (mut solves, mut next_look) = (0, first_look.clamp(4, 16));
         while solves < MAX_DIMENSION && best.0 > tolerance {
             let (earlier, next) = basis[..(solves + 2) * len].split_at_mut((solves + 1) * len);
             next.copy_from_slice(&earlier[solves * len..]);
@@ -98,6 +107,7 @@ impl Krylov {
         {
             dense::add_scaled(zero, direction, norm * weight, vector);
         }
+        self.last = Some(solves);
         Step { error: best.0, solves }
     }
 }

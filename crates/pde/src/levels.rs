@@ -32,6 +32,9 @@ const LEVELS: [Level; 8] = [
     Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4 },
 ];
 
+/// Too coarse for a price, but not for a first look at a small correction to one.
+const ROUGH: Level = Level { degree: 3, density: 1.0, factor_nodes: 8, deviations: 3.6 };
+
 /// The first two levels suit errors down to e to minus this, which is a little below the default tolerance.
 const FIRST_DIGITS: f64 = 12.5;
 /// Each level gains about a factor of e to this.
@@ -44,11 +47,17 @@ const FIRST_TAIL: f64 = 4.9;
 
 impl Level {
     /// The levels to go through for an error that is this `fraction` of the amounts at stake.
+    ///
+    /// They follow one that is coarser than they need, which only a small correction starts from.
     pub(crate) fn ladder(fraction: f64) -> impl Iterator<Item = Self> {
         let digits = (-fraction.ln()).clamp(10.0, 28.0);
         let first = ((digits - FIRST_DIGITS) / DIGITS_PER_LEVEL).clamp(0.0, LAST_START) as usize;
         let wider = ((2.0 * digits).sqrt() - FIRST_TAIL).max(0.0);
-        LEVELS[first..].iter().map(move |level| Self { deviations: level.deviations + wider, ..*level })
+        [&ROUGH]
+            .into_iter()
+            .chain(&LEVELS)
+            .skip(first)
+            .map(move |level| Self { deviations: level.deviations + wider, ..*level })
     }
 
     /// The grid for `problem` between two `spots`.
@@ -85,6 +94,6 @@ mod tests {
             assert_eq!(pair[1].factor_nodes % knockout_special::MAX_WIDTH, 0);
         }
         let counts = [1e-3, 1e-5, 1e-7, 1e-14].map(|fraction| Level::ladder(fraction).count());
-        assert_eq!(counts, [8, 8, 7, 5]);
+        assert_eq!(counts, [9, 9, 8, 6]);
     }
 }

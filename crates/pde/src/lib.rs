@@ -13,9 +13,10 @@
 //! | `mesh`, `element`, `probe` | the elements in the log-spot, and reading a solution off them |
 //! | `assembly` | the shifted operator |
 //! | `factors`, `dense` | its block factorisation, and solves with it and its transpose |
-//! | `stepper`, `krylov` | the exponential of the operator |
+//! | `stepper`, `krylov`, `importance` | the exponential of the operator |
 //! | `transfer` | the events between stages |
 //! | `march` | one solve on one grid |
+//! | `forward`, `marginal` | weights carried forward from today, which price all strikes at once |
 //! | `levels`, `history`, `refine` | the choice of grids, the error estimate, and when to stop |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
@@ -29,10 +30,13 @@ mod factor_grid;
 mod factors;
 #[cfg(test)]
 mod fixtures;
+mod forward;
 mod history;
+mod importance;
 mod krylov;
 mod levels;
 mod march;
+mod marginal;
 mod mesh;
 mod probe;
 mod reach;
@@ -42,4 +46,6 @@ mod stencil;
 mod stepper;
 mod transfer;
 
+pub use forward::{Carrier, Focus, Weights};
+pub use marginal::Marginal;
 pub use refine::{MAX_DATES, Request, Solution, solve};

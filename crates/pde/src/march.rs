@@ -8,6 +8,7 @@ use crate::course::Course;
 use crate::domain::Domain;
 use crate::factor_grid::FactorGrid;
 use crate::factors::Shape;
+use crate::importance::importance;
 use crate::mesh::Mesh;
 use crate::probe::probe;
 use crate::reach::Scales;
@@ -21,6 +22,17 @@ pub(crate) const MAX_STEPS: usize = 256;
 const DRIFT_PER_STEP: f64 = 3.0;
 /// The solves that a step takes as a rule, to foresee the work.
 const SOLVES_PER_STEP: usize = 16;
+
+/// Solving at mean rates besides pays if that is this many times cheaper.
+const MEAN_RATES_GAIN: f64 = 3.5;
+
+/// Which rates a solve uses.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rates {
+    True,
+    /// Those of each stage, averaged over it.
+    Mean,
+}
 
 /// A problem at one resolution.
 pub(crate) struct Grid<'a> {
@@ -57,6 +69,22 @@ impl Grid<'_> {
         Stages::new(&self.domain, self.scales, self.degree, self.density).collect()
     }
 
+    pub(crate) fn stages_at(&self, rates: Rates) -> Vec<Stage> {
+        let mut stages = self.stages();
+        stages.iter_mut().filter(|_| rates == Rates::Mean).for_each(Stage::flatten_rates);
+        stages
+    }
+
+    /// Whether a solve at mean rates is much cheaper than one on the curves.
+    pub(crate) fn gains_by_mean_rates(&self) -> bool {
+        let work = |rates: Rates| {
+            let cost = self.cost(&self.stages_at(rates));
+            cost.factorising + cost.stepping
+        };
+        self.domain.periods.len() as f64 >= MEAN_RATES_GAIN
+            && work(Rates::True) >= MEAN_RATES_GAIN * work(Rates::Mean)
+    }
+
     fn steps_in(&self, period: &Period) -> usize {
         let needed = self.density * period.carry().abs() * period.gap() / (DRIFT_PER_STEP * self.scales.calm);
         (needed.ceil() as usize).clamp(self.steps, MAX_STEPS)
@@ -81,7 +109,7 @@ impl Grid<'_> {
         for stage in stages {
             let shape =
                 Shape { elements: stage.mesh.elements(), degree: self.degree, n: self.factor.nodes.len() };
-            let periods = &self.domain.periods[stage.periods.clone()];
+            let periods = &stage.periods;
             let operators = periods.chunk_by(|a, b| (a.model, a.carry()) == (b.model, b.carry())).count();
             cost.factorising += operators as f64 * shape.factorisation_work() as f64;
             cost.stepping += (SOLVES_PER_STEP * self.all_steps(periods)) as f64 * shape.floats() as f64;
@@ -100,36 +128,32 @@ impl Grid<'_> {
         progress: Option<&Progress>,
     ) -> Result<Option<Surface>, Error> {
         let (domain, n) = (&self.domain, self.factor.nodes.len());
-        let per_step = tolerance / self.all_steps(&domain.periods) as f64;
+        let per_step =
+            tolerance / stages.iter().map(|stage| self.all_steps(&stage.periods)).sum::<usize>() as f64;
         // The interest rate and the yield, added up from the time that has been reached until expiry.
         let mut to_expiry = [0.0; 2];
         let rebates = |to_expiry: [f64; 2]| [0, 1].map(|side| domain.rebate.holding(side, to_expiry));
         let mut later = None::<Surface>;
-        for Stage { periods, corridor, has_dates, mesh } in stages {
+        for Stage { first, periods, corridor, has_dates, mesh } in stages {
             let after = later
                 .as_ref()
                 .map_or(After::Payoff(domain.segments), |later| After::Solution(&later.mesh, later.frame));
-            let event = Event {
-                drop: domain.periods[periods.end - 1].drop,
-                corridor,
-                rebates: rebates(to_expiry),
-                after,
-            };
+            let event =
+                Event { drop: periods[periods.len() - 1].drop, corridor, rebates: rebates(to_expiry), after };
             let on_barrier = corridor.map(|level| level.is_finite() && !has_dates);
             let tail = |side: usize| {
                 if on_barrier[side] { event.rebates[side] } else { event.tail(side, mesh.ends()[side]) }
             };
-            let frame =
-                Frame { tails: [0, 1].map(tail), hedge: domain.hedge.holding(periods.start, to_expiry) };
+            let frame = Frame { tails: [0, 1].map(tail), hedge: domain.hedge.holding(first, to_expiry) };
             let (old, time_error) =
                 later.as_ref().map_or((&[][..], 0.0), |later| (&later.values, later.time_error));
             let values = Transfer::new(&event, &mesh, frame.hedge).apply(old, n);
-            stepper.start(self.importance(&mesh));
+            stepper.start(self.importance(&mesh).into_iter());
             let surface = later.insert(Surface { mesh, values, frame, time_error });
             // A rebate that is paid at the hit is always worth the same on the barrier.
             let stays = on_barrier.map(|on_barrier| on_barrier && !domain.rebate.deferred);
 
-            for (index, period) in domain.periods[periods].iter().rev().enumerate() {
+            for (index, period) in periods.iter().rev().enumerate() {
                 let (steps, dates) = (self.steps_in(period), period.dates.unwrap_or(1) as usize);
                 let length = period.gap() / steps as f64;
                 let growths = [period.rate * length, period.dividend * length];
@@ -189,26 +213,15 @@ impl Grid<'_> {
         u
     }
 
-    /// How much each node matters, as weights of a root mean square.
-    pub(crate) fn importance(&self, mesh: &Mesh) -> impl Iterator<Item = f64> + use<> {
-        let (domain, n) = (&self.domain, self.factor.nodes.len());
-        let (from, to) = (domain.spots[0] + domain.drift[0], domain.spots[1] + domain.drift[1]);
-        let (first, last) = self.factor.path;
-        let off_path = |j: usize| first.saturating_sub(j).max(j.saturating_sub(last)) as f64 / n as f64;
-        let at_node = |(&x, mass): (&f64, &f64)| {
-            let distance = (from - x).max(x - to).max(0.0) / self.scales.typical;
-            let damping = if domain.by_shares { (to - x).min(0.0).exp() } else { 1.0 };
-            mass.sqrt() / (1.0 + distance * distance) * damping
-        };
-        let unit = |weights: Vec<f64>| {
-            let norm = weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-            weights.into_iter().map(move |weight| weight / norm)
-        };
-        let along_factor: Vec<f64> =
-            unit((0..n).map(|j| 1.0 / (1.0 + (8.0 * off_path(j)).powi(4))).collect()).collect();
-        let along_x: Vec<f64> = unit(mesh.nodes.iter().zip(&mesh.masses).map(at_node).collect()).collect();
-        let all: Vec<f64> = along_x.iter().flat_map(|x| along_factor.iter().map(move |y| x * y)).collect();
-        all.into_iter()
+    fn importance(&self, mesh: &Mesh) -> Vec<f64> {
+        let Domain { spots, drift, by_shares, .. } = self.domain;
+        importance(
+            mesh,
+            &self.factor,
+            [spots[0] + drift[0], spots[1] + drift[1]],
+            self.scales.typical,
+            by_shares,
+        )
     }
 }
 

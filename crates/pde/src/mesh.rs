@@ -24,6 +24,7 @@ pub(crate) struct Outline {
     pub(crate) by_shares: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Mesh {
     pub(crate) element: &'static Element,
     /// The ends of the elements.

@@ -1,7 +1,5 @@
 //! Stages: runs of periods that share a mesh, and what each mesh has to resolve.
 
-use std::ops::Range;
-
 use knockout_core::Period;
 
 use crate::domain::{Domain, SIDES, before_drop};
@@ -13,22 +11,46 @@ use crate::reach::{FINEST, Scales};
 const AT_KINK: f64 = 1.6;
 const NEAR_BARRIER: f64 = 1.2;
 const ON_BARRIER: f64 = 0.55;
+/// A stage that ends before today is not read at the spot, and its elements there may be this many times larger.
+const AT_SPOT_LATER: f64 = 1.3;
+// The shortest elements, as fractions of the size that is wanted, that a break on each of these is worth.
+const SLIVER_AT_SCAR: f64 = 0.1;
+const SLIVER_AT_SPOT: f64 = 0.2;
+const SLIVER_AT_JOINT: f64 = 0.5;
 // How fast sizes grow with the distance from a stretch, and from a barrier.
 const GROWTH: f64 = 0.85;
 const GROWTH_FROM_BARRIER: f64 = 1.2;
 /// A change of mesh soon after today is seen before diffusion has smoothed its error. Elements at the spot
 /// shrink like the fourth root of the time until then, and are whole once x has spread by this much of all.
 const SMOOTHED: f64 = 0.4;
+/// Where the third derivative of a leverage's logarithm jumps, an element's size cubed times the jump is this.
+const JOINT: f64 = 0.3;
 /// The later barriers that a mesh still resolves. Those behind them have been smoothed for longer.
 const REMEMBERED: usize = 6;
 
 /// Periods with one mesh.
+#[derive(Clone)]
 pub(crate) struct Stage {
-    pub(crate) periods: Range<usize>,
+    /// The number of its first period in the domain.
+    pub(crate) first: usize,
+    pub(crate) periods: Vec<Period>,
     /// Its barriers. If they have dates, it ends on one.
     pub(crate) corridor: [f64; 2],
     pub(crate) has_dates: bool,
     pub(crate) mesh: Mesh,
+}
+
+impl Stage {
+    /// Gives all its periods their mean rates, and joins those that are then alike.
+    pub(crate) fn flatten_rates(&mut self) {
+        let length = self.periods[self.periods.len() - 1].end - self.periods[0].start;
+        let mean = |rate: fn(&Period) -> f64| {
+            self.periods.iter().map(|period| rate(period) * period.length()).sum::<f64>() / length
+        };
+        let means = (mean(|period| period.rate), mean(|period| period.dividend));
+        self.periods.iter_mut().for_each(|period| (period.rate, period.dividend) = means);
+        Period::merge(&mut self.periods);
+    }
 }
 
 /// A place where the solution had a kink or a jump at some time.
@@ -71,21 +93,27 @@ impl<'a> Stages<'a> {
 
     fn ends(&self, periods: &[Period]) -> [f64; 2] {
         let (domain, last) = (self.domain, periods[periods.len() - 1]);
+        let beyond = |side: usize, level: f64, gap: f64| {
+            let sign = SIDES[side];
+            let level = sign * if side == 1 { before_drop(level, last.drop) } else { level };
+            let from = if periods[0].start == 0.0 { level.max(sign * domain.spots[side]) } else { level };
+            sign * (from + domain.beyond_dates(side, gap))
+        };
         let mut ends = [0, 1].map(|side| match (last.corridor[side], last.dates) {
-            (level, _) if level.is_infinite() => domain.ends[side],
+            (level, _) if level.is_infinite() => {
+                // A barrier that opens next knocks out what is far beyond it, as one with dates does.
+                let next = domain.periods.get(self.left + periods.len()).filter(|next| next.dates.is_none());
+                let level = next.map_or(level, |next| next.corridor[side]);
+                let end =
+                    if level.is_finite() { beyond(side, level, last.end - periods[0].start) } else { level };
+                SIDES[side] * (SIDES[side] * domain.ends[side]).min(SIDES[side] * end)
+            }
             (level, None) => level,
             (level, Some(_)) => {
-                let sign = SIDES[side];
-                let level = if side == 1 { before_drop(level, last.drop) } else { level };
-                let from = if periods[0].start == 0.0 {
-                    (sign * level).max(sign * domain.spots[side])
-                } else {
-                    sign * level
-                };
                 // A period without a barrier waits for the date that ends the next.
                 let runs = periods.split_inclusive(Period::is_watched);
                 let longest = runs.map(|run| run.iter().map(Period::gap).sum()).fold(0.0, f64::max);
-                sign * (from + domain.beyond_dates(side, longest))
+                beyond(side, level, longest)
             }
         });
         // A barrier may lie so far on the wrong side of the spot that the other end is beyond it too.
@@ -112,19 +140,32 @@ impl<'a> Stages<'a> {
         });
 
         let at_spot = (typical * calm).sqrt();
-        let mut features = vec![self.swept(domain.spots, domain.drift, at_spot)];
+        let mut features = vec![self.swept(
+            domain.spots,
+            domain.drift,
+            at_spot * if start > 0.0 { AT_SPOT_LATER } else { 1.0 },
+        )];
         let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED).sqrt();
         features.extend((joint < 1.0).then(|| self.swept(domain.spots, [0.0; 2], at_spot * joint)));
         let mut wanted = Vec::new();
         for scar in self.scars.iter().flatten() {
-            features.push(self.swept(
-                [scar.x; 2],
-                carried,
-                scar.size * calm * scales.share(start, scar.time),
-            ));
-            wanted.extend((scar.time == last.end).then_some((scar.x, 0.1)));
+            features.push(self.swept([scar.x; 2], carried, scar.size * calm * scales.share(0.0, scar.time)));
+            wanted.extend((scar.time == last.end).then_some((scar.x, SLIVER_AT_SCAR)));
         }
-        wanted.extend((domain.spots[0] == domain.spots[1]).then_some((domain.spots[0], 0.2)));
+        wanted.extend(
+            (domain.spots[0] == domain.spots[1] && (start == 0.0 || joint < 1.0))
+                .then_some((domain.spots[0], SLIVER_AT_SPOT)),
+        );
+
+        let weight = (last.end - start) / domain.course.expiry;
+        for &(x, jump) in &domain.course.joints[last.model] {
+            // Only what the spot can have reached by then matters.
+            let distance = (domain.spots[0] - x).max(x - domain.spots[1]).max(0.0)
+                / (scales.typical * scales.share(0.0, last.end));
+            let size = (JOINT * (1.0 + distance * distance) / (jump * weight.sqrt())).cbrt();
+            features.extend((size < 4.0 * typical).then(|| self.swept([x; 2], [0.0; 2], size)));
+            wanted.extend((size < 4.0 * typical).then_some((x, SLIVER_AT_JOINT)));
+        }
 
         let between_dates = |run: &[Period]| {
             let dates = f64::from(run[run.len() - 1].dates.unwrap_or(1));
@@ -134,7 +175,7 @@ impl<'a> Stages<'a> {
         let runs = periods.split_inclusive(Period::is_watched).filter(|_| last.dates.is_some());
         let fresh = calm * runs.map(between_dates).fold(whole, f64::min);
         for (side, level) in SIDES.into_iter().zip(last.corridor).filter(|(_, level)| level.is_finite()) {
-            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * whole));
+            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * scales.share(0.0, last.end)));
             // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
             let layer =
                 if side * drift < 0.0 { (scales.calm * whole).powi(2) / drift.abs() } else { f64::INFINITY };
@@ -158,7 +199,11 @@ impl Iterator for Stages<'_> {
         let (last, earlier) = periods.split_last()?;
         let joins = |period: &&Period| {
             let is_alike = period.corridor == last.corridor && period.dates.is_some() == last.dates.is_some();
-            period.drop == 0.0 && (is_alike || (!period.is_watched() && last.dates.is_some()))
+            let has_own_detail =
+                period.model != last.model && !self.domain.course.joints[period.model].is_empty();
+            period.drop == 0.0
+                && !has_own_detail
+                && (is_alike || (!period.is_watched() && last.dates.is_some()))
         };
         let range = earlier.len() - earlier.iter().rev().take_while(joins).count()..self.left;
         self.left = range.start;
@@ -183,6 +228,12 @@ impl Iterator for Stages<'_> {
             .extend(levels(first_look.map_or(periods[0].start, |period| period.start + period.gap())));
         let forgotten = self.scars[1].len().saturating_sub(REMEMBERED);
         self.scars[1].drain(..forgotten);
-        Some(Stage { periods: range, corridor: last.corridor, has_dates: last.dates.is_some(), mesh })
+        Some(Stage {
+            first: range.start,
+            periods: periods.to_vec(),
+            corridor: last.corridor,
+            has_dates: last.dates.is_some(),
+            mesh,
+        })
     }
 }

@@ -52,6 +52,7 @@ impl Stepper {
         inverse.clear();
         inverse.extend(direct.iter().map(|weight| 1.0 / weight));
         self.made = None;
+        self.krylov.forget();
     }
 
     /// Gets ready for steps of about `length` with `operator`, whose model has the number `model`.
@@ -87,6 +88,19 @@ impl Stepper {
         let boundary =
             Boundary { ends, ticks: rates.map(|rate| 1.0 / (1.0 + made.h * (rate - extra))), unit };
         self.advance(Some(boundary), made.h / length, (-extra * length).exp(), values, tolerance)
+    }
+
+    /// Takes `weights` forward in time by `length`. The operator has no interest, and what leaves the mesh stays on
+    /// its ends.
+    pub(crate) fn forth(
+        &mut self,
+        operator: Operator<'_>,
+        length: f64,
+        weights: &mut [f64],
+        tolerance: f64,
+    ) -> Step {
+        let made = self.prepare(0, operator, length);
+        self.advance(None, made.h / length, 1.0, weights, tolerance)
     }
 
     fn advance(

@@ -152,6 +152,14 @@ impl Transfer {
             .for_each(|(to, from, weight)| add(&after[from * n..][..n], weight, &mut values[to * n..][..n]));
         values
     }
+
+    /// The transpose: the weights on the `nodes` after the event from those `before` it.
+    pub(crate) fn apply_transposed(&self, before: &[f64], n: usize, nodes: usize) -> Vec<f64> {
+        let mut values = vec![0.0; nodes * n];
+        self.entries()
+            .for_each(|(to, from, weight)| add(&before[to * n..][..n], weight, &mut values[from * n..][..n]));
+        values
+    }
 }
 
 #[inline]

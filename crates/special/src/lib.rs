@@ -9,10 +9,12 @@ pub mod gauss;
 mod lanes;
 pub mod normal;
 mod real;
+mod spline;
 mod taylor;
 
 pub use complex::Complex;
 pub use dual::Dual;
 pub use lanes::{Kernel, Lanes, MAX_WIDTH, aligned, dispatch};
 pub use real::{Real, Smooth};
+pub use spline::Spline;
 pub use taylor::{Monomial, Tape, Taylor, Truncation};

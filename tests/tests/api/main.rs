@@ -11,6 +11,7 @@ mod own_model;
 mod properties;
 mod rebates;
 mod references;
+mod surfaces;
 mod sweep;
 mod timed;
 mod work;

@@ -79,10 +79,8 @@ fn auto_and_the_pde_are_right_and_say_how_right() -> Outcome {
 
 #[test]
 fn trades_at_the_edge_of_the_series_are_right() -> Outcome {
-    let all = load("border.csv");
-    // b24 is no trade for the series: it tries the PDE on fast mean reversion.
-    let on_grids = all.iter().filter(|case| case.text("id") != "b24").cloned().collect();
-    for (pricer, cases) in [(Pricer::auto(), all), (Pricer::pde(), on_grids)] {
+    let cases = load("border.csv");
+    for pricer in [Pricer::auto(), Pricer::pde()] {
         for (case, price) in cases.iter().zip(price_all(&pricer, &cases)?) {
             assert!(
                 price.warning().is_none() && case.miss(&price) <= 1e-5 * case.notional(),

@@ -47,8 +47,14 @@ fn grid_work(count: u32, greeks: Option<f64>) -> f64 {
         let (low, high) = (problem.lower().max(-reach), problem.upper().min(reach));
         let spots: Vec<f64> =
             (0..count).map(|i| low + (high - low) * (f64::from(i) + 0.5) / f64::from(count)).collect();
-        let request =
-            Request { problem, spots: &spots, tolerance: 1e-5 * case.notional(), greeks, progress: None };
+        let request = Request {
+            problem,
+            spots: &spots,
+            tolerance: 1e-5 * case.notional(),
+            greeks,
+            others: &[],
+            progress: None,
+        };
         knockout_pde::solve(&[model], &request).unwrap().work
     };
     rows.iter().map(work).sum::<f64>() / rows.len() as f64

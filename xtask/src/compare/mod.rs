@@ -5,6 +5,8 @@ mod calibration;
 mod quantlib;
 mod simulation;
 mod speed;
+mod surface;
+mod timed;
 
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
@@ -23,6 +25,10 @@ pub(crate) enum Part {
     Simulation,
     /// Strikes, vanilla prices and fits
     Calibration,
+    /// Curves, windows and periods
+    Timed,
+    /// The fit of a leverage, and barriers under it
+    Surface,
 }
 
 pub(crate) fn run(parts: &[Part]) -> Result<()> {
@@ -34,6 +40,8 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::Speed => speed::run(&quantlib, &program, &mut targets)?,
             Part::Simulation => simulation::run(&quantlib, &program, &mut targets)?,
             Part::Calibration => calibration::run(&quantlib, &mut targets)?,
+            Part::Timed => timed::run(&mut targets)?,
+            Part::Surface => surface::run(&quantlib, &mut targets)?,
         }
     }
     ensure!(targets.missed.is_empty(), "these targets were missed: {}", targets.missed.join("; "));
@@ -79,6 +87,17 @@ fn duration(seconds: f64) -> String {
     let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs")];
     let (size, unit) = units.into_iter().find(|unit| seconds >= unit.0).unwrap_or((1e-9, "ns"));
     format!("{} {unit}", three_digits(seconds / size))
+}
+
+/// The median time of five runs of `work`, which keeps to one core.
+fn median_seconds(work: impl Fn() -> Result<()>) -> Result<f64> {
+    let once = |_| {
+        let began = std::time::Instant::now();
+        work().map(|()| began.elapsed().as_secs_f64())
+    };
+    let mut seconds = (0..5).map(once).collect::<Result<Vec<f64>>>()?;
+    seconds.sort_by(f64::total_cmp);
+    Ok(seconds[2])
 }
 
 fn mean(numbers: &[f64]) -> f64 {

@@ -1,0 +1,134 @@
+//! Fits a leverage, so that a model matches a whole surface of quotes. `docs/surfaces.md` has the method.
+//!
+//! | module | job |
+//! |---|---|
+//! | `layout` | the quotes by expiry, the knots, and the curves |
+//! | `slice` | the search within one period |
+//! | `local` | the one-dimensional problem that steers it |
+//! | `reading` | volatilities from a distribution |
+//! | `mixing` | the mixing that matches market prices |
+//! | `result` | the fitted surface and its warnings |
+
+mod layout;
+mod local;
+mod mixing;
+mod reading;
+mod result;
+mod slice;
+
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Lever, Model, Period, Phase, Progress, advance, check};
+use knockout_pde::Carrier;
+use knockout_special::Spline;
+
+use self::layout::Layout;
+pub use self::mixing::fit_mixing;
+pub use self::result::Surface;
+use self::slice::{Slice, Trial};
+use crate::Smile;
+
+/// A fit stands once a finer grid moves its volatilities by no more than this, root mean square within an expiry: a
+/// tenth of a basis point.
+const GRID_ACCURACY: f64 = 1e-5;
+/// Where the quotes cannot be met, it may move them by this fraction of the misses.
+const SHARE_OF_MISS: f64 = 0.25;
+/// No finer grid is tried that would take the multiplications beyond this: a few seconds.
+const MAX_WORK: f64 = 4e10;
+/// A fit on the next grid takes about this many times as many, given its better start.
+const DEARER: f64 = 2.5;
+
+/// Fits a [`Leverage`](knockout_core::Leverage) to the smiles of many expiries, period by period.
+///
+/// The result is free of arbitrage whatever the quotes are. For local volatility, give it Black-Scholes at a
+/// volatility of 1 as the model.
+#[derive(Clone, Debug)]
+pub struct SurfaceCalibrator {
+    mixing: f64,
+    progress: Option<Progress>,
+    /// What one fit counts for there.
+    share: f64,
+}
+
+impl SurfaceCalibrator {
+    /// The highest mixing.
+    pub const MAX_MIXING: f64 = 4.0;
+
+    /// With a mixing of 1.
+    pub fn new() -> Self {
+        Self { mixing: 1.0, progress: None, share: 1.0 }
+    }
+
+    /// Multiplies the volatility of the model's factor, and any [mixing of a smile](Smile::with_mixing). At 0 the
+    /// leverage makes the whole smile.
+    pub fn with_mixing(self, mixing: f64) -> Result<Self, Error> {
+        Ok(Self { mixing: check::between("mixing", mixing, 0.0, Self::MAX_MIXING)?, ..self })
+    }
+
+    /// Reports to `progress`, on which a whole fit counts as one trade, and stops when it is cancelled.
+    #[must_use]
+    pub fn with_progress(self, progress: Progress) -> Self {
+        Self { progress: Some(progress), ..self }
+    }
+
+    /// Gives `model` the leverage that matches `smiles`, which must have the same spot.
+    pub fn fit<M: Model + Clone>(&self, model: &M, smiles: &[Smile]) -> Result<Surface<M>, Error> {
+        model.validate()?;
+        let layout = Layout::new(smiles, self.mixing)?;
+        let report = self.run(model, &layout, smiles)?;
+        Ok(Surface::new(model.clone(), self.mixing, report))
+    }
+
+    /// Fits on one grid and measures on the next, until the two agree.
+    fn run(&self, model: &dyn Dynamics, layout: &Layout, smiles: &[Smile]) -> Result<result::Report, Error> {
+        let (progress, expiries) = (self.progress.as_ref(), &layout.expiries);
+        let flat = Spline::new(vec![0.0], vec![0.0]);
+        let mixed = |expiry: &layout::Expiry| {
+            Phase::new(model, Some(Lever { spline: &flat, offset: 0.0, mixing: expiry.mixing }))
+        };
+        let phases: Vec<_> = expiries.iter().map(mixed).collect();
+        let models: Vec<&dyn Dynamics> = phases.iter().map(|phase| phase as &dyn Dynamics).collect();
+        let periods: Vec<Period> =
+            expiries.iter().flat_map(|expiry| expiry.periods.iter().copied()).collect();
+
+        let mut guesses = Vec::new();
+        let (mut work, mut left) = (0.0, self.share);
+        'grids: for resolution in 0..Carrier::RESOLUTIONS - 1 {
+            let [coarse, fine] =
+                [resolution, resolution + 1].map(|resolution| Carrier::new(&models, &periods, resolution));
+            let (coarse, fine) = (coarse?, fine?);
+            let (mut fitted, mut measured, mut levels) =
+                (None::<Trial<'_>>, Vec::<Trial<'_>>::new(), Vec::new());
+            let (before, mut agrees) = (work, true);
+            // Whether another grid follows is not known yet, so each may take all that is left of the bar.
+            let share = left / expiries.len() as f64;
+            for (index, expiry) in expiries.iter().enumerate() {
+                let mut slice = Slice::new((&coarse, model), expiry, fitted.as_ref(), progress);
+                let (trial, level) = slice.fit(guesses.get(index).cloned())?;
+                let mut finer = Slice::new((&fine, model), expiry, measured.last(), progress);
+                let check = finer.attempt(trial.logarithms.clone())?;
+                guesses.splice(index..guesses.len().min(index + 1), [trial.logarithms.clone()]);
+                work += slice.work + finer.work;
+                if trial.distance(&check) > GRID_ACCURACY.max(SHARE_OF_MISS * trial.rms()) {
+                    let next = DEARER * (work - before) * expiries.len() as f64 / (index + 1) as f64;
+                    if agrees && work + next <= MAX_WORK && resolution + 2 < Carrier::RESOLUTIONS {
+                        continue 'grids;
+                    }
+                    agrees = false;
+                }
+                levels.push(level);
+                measured.push(check);
+                fitted = Some(trial);
+                advance(progress, share)?;
+                left -= share;
+            }
+            return result::Report::new(layout, smiles, (measured, levels), agrees, model);
+        }
+        Err(Error::NotFinite("the fit of the leverage"))
+    }
+}
+
+impl Default for SurfaceCalibrator {
+    fn default() -> Self {
+        Self::new()
+    }
+}

@@ -1,0 +1,337 @@
+//! The search for the leverage of one period.
+//!
+//! Each round solves the true equation once. The [stand-in](super::local) is then shifted to agree with it, its
+//! slopes are mended by Broyden's rule, and its own best leverage is the next to try.
+
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Lever, Phase, Progress};
+use knockout_pde::{Carrier, Marginal, Weights};
+use knockout_special::Spline;
+use knockout_special::normal::density;
+use nalgebra::{DMatrix, DVector};
+
+use super::layout::Expiry;
+use super::local::Local;
+use super::reading::Reading;
+
+/// A miss in volatility that needs no more work: a fiftieth of a basis point.
+const EXACT: f64 = 2e-6;
+/// Nor does a round that promises to gain less than this fraction of the cost.
+const LEAST_GAIN: f64 = 0.01;
+const MAX_ROUNDS: usize = 24;
+/// The steps of Gauss-Newton on the stand-in in one round.
+const INNER_STEPS: usize = 6;
+/// A bend of 1 in ln L from one knot to the next costs as much as a miss of this fraction of the volatility. That
+/// moves exact quotes by about [`EXACT`], and keeps knots that no quote feels in line.
+const STIFFNESS: f64 = 4e-4;
+/// Where quotes cannot be met, a bend also costs this many times their root-mean-square miss, so that the leverage
+/// does not chase noise or arbitrage. That is for as many quotes as knots, and grows with the quotes to a knot.
+const STIFFNESS_BY_MISS: f64 = 0.7;
+/// A change of 1 in ln L from the period before then costs this fraction of what that adds to a bend. It steadies
+/// the outer knots, which a chain's noisiest quotes would otherwise swing from one expiry to the next.
+const INERTIA: f64 = 0.25;
+/// ln L stays within this of the level that the volatility at the money suggests.
+const MOST_DEPARTURE: f64 = 3.0;
+/// The most that ln L changes in the first round.
+const FIRST_TRUST: f64 = 1.0;
+/// Quotes with less vega than this, in units of the forward and of the standard deviation, count in proportion to it.
+/// Their prices are near the accuracy of the grid.
+const LEAST_VEGA: f64 = 2e-5;
+/// What the integration in time may leave, as a fraction of a standard deviation times the least vega.
+const TIME_ACCURACY: f64 = 1e-4;
+
+/// A period with its leverage.
+pub(super) struct Trial<'a> {
+    pub(super) logarithms: DVector<f64>,
+    spline: Spline,
+    pub(super) weights: Weights,
+    pub(super) marginal: Marginal,
+    pub(super) reading: Reading<'a>,
+    /// The weighted misses.
+    residuals: DVector<f64>,
+}
+
+impl Trial<'_> {
+    /// The root mean square of the weighted misses.
+    pub(super) fn rms(&self) -> f64 {
+        self.residuals.norm() / (self.residuals.len() as f64).sqrt()
+    }
+
+    /// The same of their differences from those of `other`.
+    pub(super) fn distance(&self, other: &Self) -> f64 {
+        (&self.residuals - &other.residuals).norm() / (self.residuals.len() as f64).sqrt()
+    }
+}
+
+/// The way to one expiry.
+pub(super) struct Slice<'a, 'b> {
+    carrier: &'b Carrier,
+    model: &'b dyn Dynamics,
+    expiry: &'a Expiry,
+    earlier: Option<&'b Trial<'a>>,
+    /// The weights at the start, on this period's mesh.
+    start: Weights,
+    quoted: Reading<'a>,
+    /// How much each quote counts.
+    emphasis: DVector<f64>,
+    tolerance: f64,
+    progress: Option<&'b Progress>,
+    /// The multiplications spent on the true equation.
+    pub(super) work: f64,
+}
+
+impl<'a, 'b> Slice<'a, 'b> {
+    pub(super) fn new(
+        (carrier, model): (&'b Carrier, &'b dyn Dynamics),
+        expiry: &'a Expiry,
+        earlier: Option<&'b Trial<'a>>,
+        progress: Option<&'b Progress>,
+    ) -> Self {
+        let (smile, quoted) = (&expiry.smile, Reading::quoted(&expiry.smile));
+        let vega = |strike: f64, vol: f64| {
+            let deviation = vol * smile.expiry.sqrt();
+            density(0.5 * deviation - smile.log_moneyness(strike) / deviation)
+        };
+        let vegas: Vec<f64> = quoted
+            .targets
+            .compare(&quoted.vols)
+            .iter()
+            .map(|pair| vega(pair.strikes[0], pair.vols[0]))
+            .collect();
+        Self {
+            start: carrier.enter(earlier.map(|earlier| &earlier.weights), &expiry.focus, &expiry.periods),
+            emphasis: DVector::from_iterator(
+                vegas.len(),
+                vegas.iter().map(|vega| (vega / LEAST_VEGA).min(1.0)),
+            ),
+            tolerance: TIME_ACCURACY
+                * vegas.iter().fold(1.0, |least: f64, &vega| least.min(vega)).max(10.0 * LEAST_VEGA),
+            carrier,
+            model,
+            expiry,
+            earlier,
+            quoted,
+            progress,
+            work: 0.0,
+        }
+    }
+
+    /// Solves the true equation with these `logarithms` of the leverage at the knots.
+    pub(super) fn attempt(&mut self, logarithms: DVector<f64>) -> Result<Trial<'a>, Error> {
+        let spline = Spline::new(self.expiry.focus.knots.clone(), logarithms.as_slice().to_vec());
+        let phase =
+            Phase::new(self.model, Some(Lever { spline: &spline, offset: 0.0, mixing: self.expiry.mixing }));
+        let way = (&phase as &dyn Dynamics, &self.expiry.periods[..]);
+        let (weights, work) = self.carrier.carry(self.start.clone(), way, self.tolerance, self.progress)?;
+        self.work += work;
+        let marginal = self.carrier.marginal(&weights);
+        let reading = self.quoted.of(&marginal);
+        let residuals = DVector::from_vec(reading.misses()).component_mul(&self.emphasis);
+        Ok(Trial { logarithms, spline, weights, marginal, reading, residuals })
+    }
+
+    /// Finds the best leverage, from `guess` if there is one. Returns it with the level that it is judged against.
+    pub(super) fn fit(&mut self, guess: Option<DVector<f64>>) -> Result<(Trial<'a>, f64), Error> {
+        let Expiry { smile, focus, periods, .. } = self.expiry;
+        let length = smile.expiry - periods[0].start;
+        let before = self.earlier.map(|earlier| {
+            let smile = &earlier.reading.targets.smiles[0];
+            (&earlier.marginal, (smile.market.forward(smile.expiry) / smile.market.spot()).ln())
+        });
+        let mut local = Local::new(focus, before, length);
+        let at_start = self.earlier.map(|_| self.carrier.variances(&self.start, self.model));
+        let variance = match &at_start {
+            Some(rows) => local.learn(rows),
+            None => self.model.volatility().powi(2),
+        };
+        if at_start.is_none() {
+            local.assume(variance);
+        }
+        let level = (smile.level() / variance.sqrt()).ln();
+        if !level.is_finite() {
+            return Err(Error::NotFinite("the fit of the leverage"));
+        }
+        let mut guide = Guide::new(local, self, level);
+        let flat = DVector::from_element(focus.knots.len(), level);
+        let first = guess.unwrap_or_else(|| guide.best_from(&flat, 2.0 * FIRST_TRUST).0);
+
+        let mut best = self.attempt(first)?;
+        let mut at_end = self.carrier.variances(&best.weights, self.model);
+        for (end, start) in at_end.iter_mut().zip(at_start.iter().flatten()) {
+            (end[1], end[2]) = (end[1] + start[1], end[2] + start[2]);
+        }
+        guide.local.learn(&at_end);
+        guide.reading = best.reading.clone();
+        guide.anchor(&best);
+        let mut trust = FIRST_TRUST;
+        for _ in 0..MAX_ROUNDS {
+            if best.residuals.amax() < EXACT {
+                break;
+            }
+            let cost = guide.cost(&best.residuals, &best.logarithms);
+            let (next, promised) = guide.best_from(&best.logarithms, trust);
+            if promised.is_nan() || promised > (1.0 - LEAST_GAIN) * cost {
+                break;
+            }
+            let stride = (&next - &best.logarithms).amax();
+            let trial = match self.attempt(next) {
+                Err(Error::NotFinite(_)) => None,
+                trial => Some(trial?).filter(|trial| trial.residuals.norm().is_finite()),
+            };
+            trial.iter().for_each(|trial| guide.learn(trial));
+            match trial.filter(|trial| guide.cost(&trial.residuals, &trial.logarithms) < cost) {
+                Some(trial) => {
+                    best = trial;
+                    guide.anchor(&best);
+                    trust = trust.max(1.5 * stride).min(FIRST_TRUST);
+                }
+                None => trust = 0.4 * stride,
+            }
+        }
+        Ok((best, level))
+    }
+}
+
+/// The stand-in, made to agree with the true equation around one leverage.
+struct Guide<'a> {
+    local: Local,
+    /// The strikes at which it is asked.
+    reading: Reading<'a>,
+    emphasis: DVector<f64>,
+    /// The leverage at which it agrees, what the true residuals have beyond its own there, and the slope of that.
+    centre: DVector<f64>,
+    defect: DVector<f64>,
+    drift: DMatrix<f64>,
+    /// The bends of ln L, and what they cost.
+    bends: DMatrix<f64>,
+    stiffness: f64,
+    /// ln L in the period before, and what a change from it costs.
+    before: DVector<f64>,
+    inertia: f64,
+    level: f64,
+}
+
+impl<'a> Guide<'a> {
+    fn new(local: Local, slice: &Slice<'a, '_>, level: f64) -> Self {
+        let (knots, quotes) = (&slice.expiry.focus.knots, slice.emphasis.len());
+        let mut bends = DMatrix::zeros(knots.len().saturating_sub(2), knots.len());
+        for (row, three) in knots.windows(3).enumerate() {
+            let share = (three[1] - three[0]) / (three[2] - three[0]);
+            bends.view_mut((row, row), (1, 3)).copy_from_slice(&[2.0 * (1.0 - share), -2.0, 2.0 * share]);
+        }
+        Self {
+            local,
+            reading: slice.quoted.clone(),
+            emphasis: slice.emphasis.clone(),
+            centre: DVector::zeros(knots.len()),
+            defect: DVector::zeros(quotes),
+            drift: DMatrix::zeros(quotes, knots.len()),
+            bends,
+            // The stand-in alone is about this far off, and its first answer should not follow its errors.
+            stiffness: 20.0 * STIFFNESS * slice.expiry.smile.level(),
+            before: DVector::from_iterator(
+                knots.len(),
+                knots.iter().map(|&x| slice.earlier.map_or(level, |earlier| earlier.spline.at(x)[0])),
+            ),
+            inertia: 0.0,
+            level,
+        }
+    }
+
+    /// The residuals that it expects, and their derivatives.
+    fn expect(&self, logarithms: &DVector<f64>) -> (DVector<f64>, DMatrix<f64>) {
+        let Reading { targets, vols } = &self.reading;
+        let smile = &targets.smiles[0];
+        let root = smile.expiry.sqrt();
+        let moneyness: Vec<f64> =
+            targets.strikes[0].iter().map(|&strike| smile.log_moneyness(strike)).collect();
+        let guesses: Vec<f64> = vols.iter().map(|vol| vol.max(0.2 * smile.level()) * root).collect();
+        let (deviations, slopes) = self.local.deviations(logarithms, &moneyness, &guesses);
+        let vols: Vec<f64> = deviations.iter().map(|deviation| deviation / root).collect();
+
+        let mut residuals = &self.defect + &self.drift * (logarithms - &self.centre);
+        let (mut jacobian, mut columns) = (self.drift.clone(), slopes.column_iter());
+        for (row, (pair, emphasis)) in targets.compare(&vols).iter().zip(&self.emphasis).enumerate() {
+            residuals[row] += emphasis * (pair.fitted() - pair.quote.value);
+            for (share, column) in pair.gradient().into_iter().take(pair.vols.len()).zip(&mut columns) {
+                jacobian
+                    .row_mut(row)
+                    .iter_mut()
+                    .zip(&column)
+                    .for_each(|(entry, slope)| *entry += emphasis * share * slope / root);
+            }
+        }
+        (residuals, jacobian)
+    }
+
+    /// Makes it agree with `trial`.
+    fn anchor(&mut self, trial: &Trial<'_>) {
+        self.centre.clone_from(&trial.logarithms);
+        self.defect += &trial.residuals - self.expect(&trial.logarithms).0;
+        let least = STIFFNESS * self.reading.targets.smiles[0].level();
+        let by_miss =
+            STIFFNESS_BY_MISS * trial.rms() * trial.residuals.len() as f64 / trial.logarithms.len() as f64;
+        (self.stiffness, self.inertia) = (least + by_miss, INERTIA * by_miss);
+    }
+
+    /// Mends its slopes so that it would have foreseen `trial`.
+    fn learn(&mut self, trial: &Trial<'_>) {
+        let step = &trial.logarithms - &self.centre;
+        let surprise = &trial.residuals - self.expect(&trial.logarithms).0;
+        self.drift.ger(1.0 / step.norm_squared(), &surprise, &step, 1.0);
+    }
+
+    fn cost(&self, residuals: &DVector<f64>, logarithms: &DVector<f64>) -> f64 {
+        let penalties = [
+            (&self.bends * logarithms).norm() * self.stiffness,
+            (logarithms - &self.before).norm() * self.inertia,
+        ];
+        residuals.norm_squared() + penalties[0].powi(2) + penalties[1].powi(2)
+    }
+
+    /// Its best leverage within `trust` of `start`, by damped Gauss-Newton, and the cost that it expects there.
+    fn best_from(&self, start: &DVector<f64>, trust: f64) -> (DVector<f64>, f64) {
+        let count = start.len();
+        let bounds = |i: usize| {
+            let [low, high] = [-MOST_DEPARTURE, MOST_DEPARTURE].map(|departure| self.level + departure);
+            let from = start[i].clamp(low, high);
+            ((from - trust).max(low), (from + trust).min(high))
+        };
+        let penalty = self.bends.tr_mul(&self.bends) * (self.stiffness * self.stiffness);
+        let (mut point, (mut residuals, mut jacobian)) = (start.clone(), self.expect(start));
+        let (mut cost, mut damping) = (self.cost(&residuals, &point), 1e-3);
+        for _ in 0..INNER_STEPS {
+            let mut normal = jacobian.tr_mul(&jacobian) + &penalty;
+            let mut gradient = jacobian.tr_mul(&residuals)
+                + &penalty * &point
+                + (&point - &self.before) * self.inertia.powi(2);
+            for i in 0..count {
+                // A knot that presses against its bound sits this step out.
+                if (point[i] <= bounds(i).0 && gradient[i] > 0.0)
+                    || (point[i] >= bounds(i).1 && gradient[i] < 0.0)
+                {
+                    normal.fill_row(i, 0.0);
+                    normal.fill_column(i, 0.0);
+                    gradient[i] = 0.0;
+                }
+                // Damping in proportion to the cost fades as an exact fit is approached.
+                normal[(i, i)] += self.inertia.powi(2) + damping * cost + f64::MIN_POSITIVE;
+            }
+            let Some(factor) = normal.cholesky() else { break };
+            let next = (&point - factor.solve(&gradient))
+                .map_with_location(|i, _, x| x.clamp(bounds(i).0, bounds(i).1));
+            let expected = self.expect(&next);
+            let lower = self.cost(&expected.0, &next);
+            if lower < cost {
+                let is_done = lower > (1.0 - LEAST_GAIN) * cost || expected.0.amax() < 0.2 * EXACT;
+                (point, (residuals, jacobian), cost, damping) = (next, expected, lower, 0.3 * damping);
+                if is_done {
+                    break;
+                }
+            } else {
+                damping = (30.0 * damping).max(0.3);
+            }
+        }
+        (point, cost)
+    }
+}
