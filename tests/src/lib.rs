@@ -17,3 +17,8 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/curves.md")]
 struct CurvesPage;
+
+/// Runs the Rust example of the page on surfaces.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/surfaces.md")]
+struct SurfacesPage;

@@ -35,7 +35,7 @@ fn the_memory_of_a_grid_does_not_grow_with_the_periods() -> anyhow::Result<()> {
         Ok(std::thread::spawn(|| allocation_counter::measure(price).bytes_max).join().unwrap())
     };
     let (few, many) = (peak(2)?, peak(100)?);
-    // Each period keeps a few hundred bytes that describe it.
-    assert!(many < few + 100 * 1000, "{few} {many}");
+    // Each period keeps about a kilobyte that describes it. A second set of factors would add over half.
+    assert!(many < few + few / 10, "{few} {many}");
     Ok(())
 }

@@ -8,18 +8,30 @@ use crate::reach::Scales;
 /// A change in the value counts this many times.
 const VALUE_MARGIN: f64 = 1.25;
 /// A change in a slope counts over this much of a calm standard deviation of x, and of the factor's scale.
-const SLOPE_IN_X: f64 = 0.1;
+const SLOPE_IN_X: f64 = 0.2;
 const SLOPE_IN_Y: f64 = 0.15;
 /// Slopes converge more slowly than values, so they count for more only until there is a history.
 const FIRST_SLOPE_IN_Y: f64 = 0.4;
-/// The margin on the first change, which nothing confirms.
-const FIRST_MARGIN: f64 = 1.4;
-/// The same where two coarse grids can miss the same detail.
-const DELICATE_MARGIN: f64 = 5.6;
+/// The least margin on the first change, which nothing confirms, and the most.
+const MARGINS: [f64; 2] = [1.4, 5.6];
 /// Changes are taken to shrink at least this fast, when the rest of their geometric series is added.
 const SLOWEST_RATIO: f64 = 0.6;
-/// One that shrinks faster than this is small by chance.
-const FASTEST_RATIO: f64 = 0.1;
+/// One that shrinks faster than this is small by chance: at the least margin, and at most.
+const FASTEST_RATIOS: [f64; 2] = [0.1, 0.25];
+
+/// How far two grids can miss the same detail, as the margin on their difference.
+#[derive(Clone, Copy)]
+pub(crate) struct Caution(f64);
+
+impl Caution {
+    pub(crate) const UTMOST: Self = Self(MARGINS[1]);
+
+    /// Across the direction in which spot and factor move together, diffusion is 1 − ρ² times as strong. It smooths
+    /// that much less of what the grids miss.
+    pub(crate) fn at_correlation(rho_squared: f64) -> Self {
+        Self((1.0 / (1.0 - rho_squared).max(0.0)).clamp(MARGINS[0], MARGINS[1]))
+    }
+}
 
 /// The results for one spot.
 #[derive(Clone, Copy, Debug)]
@@ -42,17 +54,15 @@ impl History {
     /// what is `known` of it otherwise.
     ///
     /// Two values can agree by chance, so slopes must agree as well, and the change before counts too.
-    pub(crate) fn add(&mut self, u: Dual, scales: &Scales, is_delicate: bool, known: f64) {
+    pub(crate) fn add(&mut self, u: Dual, scales: &Scales, Caution(margin): Caution, known: f64) {
         let (difference, is_first) = (u - self.u, self.difference.is_none());
         let in_y = if is_first { FIRST_SLOPE_IN_Y } else { SLOPE_IN_Y } * scales.factor * difference.y.abs();
         let in_x = SLOPE_IN_X * scales.calm * difference.x.abs();
         let change = (VALUE_MARGIN * difference.value.abs()).max(in_x).max(in_y);
-        let error = match (is_first, is_delicate) {
-            (true, true) => DELICATE_MARGIN * change,
-            (true, false) => FIRST_MARGIN * change,
-            _ => {
-                (change / (1.0 - (change / self.change).min(SLOWEST_RATIO))).max(FASTEST_RATIO * self.change)
-            }
+        let fastest = (FASTEST_RATIOS[0] * margin / MARGINS[0]).min(FASTEST_RATIOS[1]);
+        let error = match is_first {
+            true => margin * change,
+            false => (change / (1.0 - (change / self.change).min(SLOWEST_RATIO))).max(fastest * self.change),
         };
         *self = Self { u, difference: Some(difference), change, error: error + known };
     }
@@ -67,7 +77,7 @@ mod tests {
         let scales = with_course(Scales::new);
         let mut history = History::new(Dual::fixed(values[0]));
         let add = |&value: &f64| {
-            history.add(Dual::fixed(value), &scales, false, 0.0);
+            history.add(Dual::fixed(value), &scales, Caution::at_correlation(0.0), 0.0);
             history.error
         };
         values[1..].iter().map(add).collect()

@@ -7,7 +7,7 @@ use knockout_core::{Error, Estimate, Jet, Problem, Progress, Settling};
 use knockout_special::Dual;
 
 use crate::course::Course;
-use crate::history::History;
+use crate::history::{Caution, History};
 use crate::levels::Level;
 use crate::march::{Grid, MAX_STEPS, Rates};
 use crate::reach::Scales;
@@ -40,8 +40,7 @@ const COSTLY: usize = 3;
 const SETTLED: f64 = 0.9;
 /// Rounding, as a fraction of the amounts at stake.
 const ROUNDING: f64 = 1e-12;
-/// From this square of the correlation on, and from this standard deviation of ln V, a solution is delicate.
-const DEGENERATE: f64 = 0.8;
+/// From this standard deviation of ln V on, the utmost caution is needed, as it is under strong carry.
 const VOLATILE: f64 = 2.5;
 /// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
 /// the slope in it no longer shows the errors of its grid.
@@ -145,7 +144,7 @@ impl Solver<'_> {
             if rates == Rates::Mean && (extra.is_empty() || extra.iter().any(is_open) || greeks_lag()) {
                 self.record_curves(&mut extra, &results, &mut grid, done == 0)?;
             }
-            self.record(&mut main, results, self.is_delicate(&grid));
+            self.record(&mut main, results, self.caution(&grid));
 
             let is_done = |(index, estimate): (usize, Estimate)| {
                 let sum = estimate.jet.space + self.request.others.get(index).copied().unwrap_or_default();
@@ -166,7 +165,7 @@ impl Solver<'_> {
     }
 
     /// Adds one grid's results to `histories`, unless they are not finite.
-    fn record(&self, histories: &mut Vec<History>, (now, time_error): Results, is_delicate: bool) {
+    fn record(&self, histories: &mut Vec<History>, (now, time_error): Results, caution: Caution) {
         if !time_error.is_finite() || !now.iter().all(|u| u.components().iter().all(|c| c.is_finite())) {
             return;
         }
@@ -174,14 +173,10 @@ impl Solver<'_> {
             return histories.extend(now.into_iter().map(History::new));
         }
         let known = time_error + ROUNDING * self.request.problem.magnitude();
-        histories
-            .iter_mut()
-            .zip(now)
-            .for_each(|(history, u)| history.add(u, self.scales, is_delicate, known));
+        histories.iter_mut().zip(now).for_each(|(history, u)| history.add(u, self.scales, caution, known));
     }
 
-    /// Adds what the curves add to the results at `mean` rates. Their history starts from so rough a grid that it is
-    /// always delicate.
+    /// Adds what the curves add to the results at `mean` rates. Their history starts from a very rough grid.
     fn record_curves(
         &mut self,
         histories: &mut Vec<History>,
@@ -191,7 +186,7 @@ impl Solver<'_> {
     ) -> Result<(), Error> {
         if let Some((exact, time_error)) = self.march(grid, Rates::True, first)? {
             let gains = exact.iter().zip(&mean.0).map(|(&exact, &mean)| exact - mean).collect();
-            self.record(histories, (gains, time_error + mean.1), true);
+            self.record(histories, (gains, time_error + mean.1), Caution::UTMOST);
         }
         Ok(())
     }
@@ -220,17 +215,19 @@ impl Solver<'_> {
         })
     }
 
-    /// Whether the solution may have detail that the two coarsest grids both miss in part.
-    fn is_delicate(&self, grid: &Grid<'_>) -> bool {
-        let is_degenerate = |model: &&dyn Dynamics| {
-            let g = model.at(0.0, model.start());
-            g.covariance * g.covariance > DEGENERATE * g.spot_variance * g.factor_variance
-        };
+    fn caution(&self, grid: &Grid<'_>) -> Caution {
         let reversion = -self.course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
-        self.course.models.iter().any(is_degenerate)
-            || grid.most_steps() > 1
+        if grid.most_steps() > 1
             || self.scales.factor_spread > VOLATILE
             || reversion * self.course.expiry > FORGETFUL
+        {
+            return Caution::UTMOST;
+        }
+        let rho_squared = |model: &&dyn Dynamics| {
+            let g = model.at(0.0, model.start());
+            g.covariance * g.covariance / (g.spot_variance * g.factor_variance)
+        };
+        Caution::at_correlation(self.course.models.iter().map(rho_squared).fold(0.0, f64::max))
     }
 
     /// Solves on `grid`, with more steps in time if it stalls. Returns `None` if that is too much work,

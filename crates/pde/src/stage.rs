@@ -11,8 +11,6 @@ use crate::reach::{FINEST, Scales};
 const AT_KINK: f64 = 1.6;
 const NEAR_BARRIER: f64 = 1.2;
 const ON_BARRIER: f64 = 0.55;
-/// A stage that ends before today is not read at the spot, and its elements there may be this many times larger.
-const AT_SPOT_LATER: f64 = 1.3;
 // The shortest elements, as fractions of the size that is wanted, that a break on each of these is worth.
 const SLIVER_AT_SCAR: f64 = 0.1;
 const SLIVER_AT_SPOT: f64 = 0.2;
@@ -140,22 +138,19 @@ impl<'a> Stages<'a> {
         });
 
         let at_spot = (typical * calm).sqrt();
-        let mut features = vec![self.swept(
-            domain.spots,
-            domain.drift,
-            at_spot * if start > 0.0 { AT_SPOT_LATER } else { 1.0 },
-        )];
+        let mut features = vec![self.swept(domain.spots, domain.drift, at_spot)];
         let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED).sqrt();
         features.extend((joint < 1.0).then(|| self.swept(domain.spots, [0.0; 2], at_spot * joint)));
         let mut wanted = Vec::new();
         for scar in self.scars.iter().flatten() {
-            features.push(self.swept([scar.x; 2], carried, scar.size * calm * scales.share(0.0, scar.time)));
+            features.push(self.swept(
+                [scar.x; 2],
+                carried,
+                scar.size * calm * scales.share(start, scar.time),
+            ));
             wanted.extend((scar.time == last.end).then_some((scar.x, SLIVER_AT_SCAR)));
         }
-        wanted.extend(
-            (domain.spots[0] == domain.spots[1] && (start == 0.0 || joint < 1.0))
-                .then_some((domain.spots[0], SLIVER_AT_SPOT)),
-        );
+        wanted.extend((domain.spots[0] == domain.spots[1]).then_some((domain.spots[0], SLIVER_AT_SPOT)));
 
         let weight = (last.end - start) / domain.course.expiry;
         for &(x, jump) in &domain.course.joints[last.model] {
@@ -175,7 +170,7 @@ impl<'a> Stages<'a> {
         let runs = periods.split_inclusive(Period::is_watched).filter(|_| last.dates.is_some());
         let fresh = calm * runs.map(between_dates).fold(whole, f64::min);
         for (side, level) in SIDES.into_iter().zip(last.corridor).filter(|(_, level)| level.is_finite()) {
-            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * scales.share(0.0, last.end)));
+            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * whole));
             // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
             let layer =
                 if side * drift < 0.0 { (scales.calm * whole).powi(2) / drift.abs() } else { f64::INFINITY };
