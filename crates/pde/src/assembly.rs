@@ -6,7 +6,7 @@ use knockout_special::Lanes;
 
 use crate::dense;
 use crate::factor_grid::FactorGrid;
-use crate::factors::{Elements, Shape};
+use crate::factors::{Elements, Front, Shape};
 use crate::mesh::Mesh;
 
 /// L − r on a grid.
@@ -42,6 +42,9 @@ pub(crate) struct Assembly<'a> {
     generators: Vec<Generator<f64>>,
     /// At each factor node: V/2, C, m and W/2.
     coefficients: [Vec<f64>; 4],
+    /// There too: what damps the ripple of the element at hand, and the diagonal of the block at hand.
+    damping: Vec<f64>,
+    diagonal: Vec<f64>,
     /// C ∂y, by columns.
     mixed: Vec<f64>,
     /// m ∂y + W/2 ∂yy − r, by columns.
@@ -58,6 +61,8 @@ impl<'a> Assembly<'a> {
             node: None,
             generators: vec![Generator::new(0.0); n],
             coefficients: [(); 4].map(|()| vec![0.0; n]),
+            damping: vec![0.0; n],
+            diagonal: vec![0.0; n],
             mixed: vec![0.0; n * n],
             along_factor: vec![0.0; n * n],
         }
@@ -107,41 +112,45 @@ impl Elements for Assembly<'_> {
     }
 
     #[inline(always)]
-    fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut [f64]) {
+    fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut Front<'_>) {
         let Shape { elements, degree: p, n } = self.shape();
         let (Operator { mesh, carry, .. }, h) = (self.operator, self.h);
-        let (block, side) = (n * n, p + 1);
-        for i in 0..side {
+        let (element, inverse_width) = (mesh.element, 1.0 / mesh.half_width(e));
+        for i in 0..=p {
             let node = e * p + i;
-            let is_given = node == 0 || node == elements * p;
-            if !is_given {
-                self.visit(node);
+            if node == 0 || node == elements * p {
+                (0..=p).for_each(|j| front.block(i, j).fill(0.0));
+                continue;
             }
-            for j in 0..side {
-                let target = &mut front[(j * side + i) * block..][..block];
-                if is_given {
-                    target.fill(0.0);
-                    continue;
-                }
-                let (element, scale) = (mesh.element, h / mesh.masses[node]);
+            self.visit(node);
+            let (diffusions, scale) = (&self.coefficients[0], h / mesh.masses[node]);
+            for (damping, diffusion) in self.damping.iter_mut().zip(diffusions) {
+                // Where the drift outruns diffusion nothing else would damp an element's finest ripple.
+                *damping =
+                    p as f64 * ((carry - diffusion).abs() - p as f64 * inverse_width * diffusion).max(0.0);
+            }
+            for j in 0..=p {
+                let target = front.block(i, j);
                 let first = scale * element.weights[i] * element.slopes[i][j];
-                let second = scale * element.stiffness[i][j] / mesh.half_width(e);
+                let second = scale * element.stiffness[i][j] * inverse_width;
                 let ripple = scale * element.ripple[i] * element.ripple[j];
+                let own = i == j && i > 0;
+                for ((entry, diffusion), damping) in
+                    self.diagonal.iter_mut().zip(diffusions).zip(&self.damping)
+                {
+                    *entry =
+                        (second + first) * diffusion + ripple * damping + (f64::from(own) - first * carry);
+                }
                 if i + j == 0 {
                     dense::add_scaled(zero, &self.mixed, -first, target);
                 } else {
                     dense::scale(zero, &self.mixed, -first, target);
                 }
-                let own = i == j && i > 0;
                 if own {
                     dense::add_scaled(zero, &self.along_factor, -h, target);
                 }
-                let sharpness = p as f64 / mesh.half_width(e);
-                for (entry, diffusion) in target.iter_mut().step_by(n + 1).zip(&self.coefficients[0]) {
-                    let drift = carry - diffusion;
-                    // Where the drift outruns diffusion nothing else would damp an element's finest ripple.
-                    let damping = p as f64 * (drift.abs() - sharpness * diffusion).max(0.0);
-                    *entry += second * diffusion - first * drift + ripple * damping + f64::from(own);
+                for (row, entry) in self.diagonal.iter().enumerate() {
+                    target[row * (n + 1)] += entry;
                 }
             }
         }

@@ -40,8 +40,45 @@ impl Shape {
 pub(crate) trait Elements {
     fn shape(&self) -> Shape;
 
-    /// Writes block (i, j) of element `e` at j·(degree + 1) + i in `front`, but adds to the first.
-    fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut [f64]);
+    /// Writes the blocks of element `e`, but adds to the first.
+    fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut Front<'_>);
+}
+
+/// The blocks of one element. Those that end up in the lower factor are there from the start.
+pub(crate) struct Front<'a> {
+    shape: Shape,
+    /// The columns from `first` on but the last, each from its diagonal down.
+    lower: &'a mut [f64],
+    first: usize,
+    /// The others, at their places in a whole square.
+    rest: &'a mut [f64],
+}
+
+impl<'a> Front<'a> {
+    #[inline(always)]
+    pub(crate) fn new(shape: Shape, lower: &'a mut [f64], rest: &'a mut [f64]) -> Self {
+        Self { shape, lower, first: 0, rest }
+    }
+
+    /// The block in row `i` and column `j`.
+    #[inline(always)]
+    pub(crate) fn block(&mut self, i: usize, j: usize) -> &mut [f64] {
+        let (side, size) = (self.shape.degree + 1, self.shape.n * self.shape.n);
+        if i < j || j + 1 == side {
+            return &mut self.rest[(j * side + i) * size..][..size];
+        }
+        let before = (j - self.first) * (2 * side + 1 - self.first - j) / 2;
+        &mut self.lower[(before + i - j) * size..][..size]
+    }
+
+    /// Takes off the first column, from its diagonal down.
+    #[inline(always)]
+    fn next_column(&mut self) -> &'a mut [f64] {
+        let len = (self.shape.degree + 1 - self.first) * self.shape.n * self.shape.n;
+        let (column, later) = std::mem::take(&mut self.lower).split_at_mut(len);
+        (self.lower, self.first) = (later, self.first + 1);
+        column
+    }
 }
 
 /// The factors, in the order in which a solve reads them. Their memory is kept for the next.
@@ -152,32 +189,27 @@ impl<E: Elements> Kernel for Factorisation<'_, E> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, zero: L) {
-        let Shape { elements, degree: p, n } = self.factors.shape;
-        let Parts { lower, upper, front, scratch } = self.factors.parts();
-        let (block, side) = (n * n, p + 1);
-        let (mut lower, mut upper) = (lower.chunks_exact_mut(block), upper.chunks_exact_mut(block));
-        for e in 0..elements {
+        let shape = self.factors.shape;
+        let Shape { elements, degree: p, n } = shape;
+        let Parts { lower, upper, front: rest, scratch } = self.factors.parts();
+        let mut upper = upper.chunks_exact_mut(n * n);
+        for (e, lower) in lower.chunks_exact_mut(shape.halves()[0] / elements).enumerate() {
             // The first block is what the last element left.
-            front.copy_within((side * side - 1) * block.., 0);
-            self.matrix.assemble(zero, e, front);
+            lower[..n * n].copy_from_slice(&rest[shape.front() - n * n..]);
+            let mut front = Front::new(shape, lower, rest);
+            self.matrix.assemble(zero, e, &mut front);
             for k in 0..p {
-                let (done, rest) = front.split_at_mut((k + 1) * side * block);
-                let (pivot, below) = done[(k * side + k) * block..].split_at_mut(block);
+                let (pivot, below) = front.next_column().split_at_mut(n * n);
                 // The first node's value is given, so there is nothing to eliminate.
                 let given = e + k == 0;
                 if !given {
                     dense::invert(zero, pivot, scratch);
                 }
-                for (column, right) in rest.chunks_exact_mut(side * block).zip(&mut upper).filter(|_| !given)
-                {
-                    let (row, trailing) = column[k * block..].split_at_mut(block);
-                    dense::multiply(zero, n, pivot, row, right, Update::Replace);
-                    for (left, target) in below.chunks_exact(block).zip(trailing.chunks_exact_mut(block)) {
-                        dense::multiply(zero, n, left, right, target, Update::Subtract);
+                for (j, right) in (k + 1..=p).zip(&mut upper).filter(|_| !given) {
+                    dense::multiply(zero, n, pivot, front.block(k, j), right, Update::Replace);
+                    for (i, left) in (k + 1..).zip(below.chunks_exact(n * n)) {
+                        dense::multiply(zero, n, left, right, front.block(i, j), Update::Subtract);
                     }
-                }
-                for (source, target) in done[(k * side + k) * block..].chunks_exact(block).zip(&mut lower) {
-                    target.copy_from_slice(source);
                 }
             }
         }

@@ -7,7 +7,7 @@ use knockout_core::{Generator, Model, Period, Real};
 
 use crate::course::Course;
 use crate::factor_grid::FactorGrid;
-use crate::factors::{Elements, Shape};
+use crate::factors::{Elements, Front, Shape};
 use crate::mesh::{Feature, Mesh, Outline};
 use crate::reach::Scales;
 
@@ -66,12 +66,13 @@ pub(crate) fn dense_matrix(matrix: &mut impl Elements) -> Vec<Vec<f64>> {
     let len = (elements * degree + 1) * n;
     let mut rows = vec![vec![0.0; len]; len];
     for e in 0..elements {
-        let mut front = vec![0.0; matrix.shape().front()];
+        let [mut lower, mut rest] = [(); 2].map(|()| vec![0.0; matrix.shape().front()]);
+        let mut front = Front::new(matrix.shape(), &mut lower, &mut rest);
         matrix.assemble(0.0, e, &mut front);
-        for (index, entry) in front.into_iter().enumerate() {
-            let (block, within) = (index / (n * n), index % (n * n));
-            let (i, j) = (e * degree + block % (degree + 1), e * degree + block / (degree + 1));
-            rows[i * n + within % n][j * n + within / n] += entry;
+        for (i, j) in (0..=degree).flat_map(|i| (0..=degree).map(move |j| (i, j))) {
+            for (index, entry) in front.block(i, j).iter().enumerate() {
+                rows[(e * degree + i) * n + index % n][(e * degree + j) * n + index / n] += entry;
+            }
         }
     }
     (0..n).chain(len - n..len).for_each(|i| rows[i][i] = 1.0);
