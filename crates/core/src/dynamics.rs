@@ -70,7 +70,12 @@ pub trait Dynamics: Sync {
 
     /// Turns derivatives in the factor into derivatives in today's volatility σ = √V(0, y).
     fn per_volatility(&self, jet: Jet) -> Jet {
-        let sigma = self.around(0.0, self.start()).spot_variance.sqrt();
+        self.per_volatility_at(0.0, jet)
+    }
+
+    /// The same for a spot at `x`, whose volatility is √V(x, y).
+    fn per_volatility_at(&self, x: f64, jet: Jet) -> Jet {
+        let sigma = self.around(x, self.start()).spot_variance.sqrt();
         let u = jet.space;
         // A factor that does not move today's volatility has no vega in this sense.
         let slope = if sigma.y == 0.0 { 0.0 } else { 1.0 / sigma.y };

@@ -206,9 +206,10 @@ impl Solver<'_> {
         let model = self.course.first();
         let estimate = move |history: &History, x: f64| {
             let jet = Jet::from_equation(history.u, &model.at(x, model.start()), self.request.problem);
-            let doubt = |space: Dual| Settling::sizes(model.per_volatility(Jet { space, time: 0.0 }).space);
+            let doubt =
+                |space: Dual| Settling::sizes(model.per_volatility_at(x, Jet { space, time: 0.0 }).space);
             let doubts = history.difference.map_or([f64::INFINITY; 5], doubt);
-            Estimate { jet: model.per_volatility(jet), error: history.error, doubts }
+            Estimate { jet: model.per_volatility_at(x, jet), error: history.error, doubts }
         };
         main.iter().zip(self.request.spots).enumerate().map(move |(index, (history, &x))| {
             extra.get(index).iter().fold(estimate(history, x), |sum, extra| sum.plus(1.0, estimate(extra, x)))
