@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use knockout_special::Dual;
+use knockout_special::{Dual, Trace};
 
 use crate::check::Short;
-use crate::{Complex64, Error, Generator, Jet, Model, Real};
+use crate::{Complex64, Error, Generator, Jet, Model, Real, rules};
 
 /// A [`Model`] behind a pointer, so that code which is not bound by the cost of evaluating it is compiled
 /// once for all models.
@@ -39,17 +39,17 @@ pub trait Dynamics: Sync {
         self.at(0.0, self.start()).spot_variance.sqrt()
     }
 
-    /// Whether any coefficient depends on x. Coefficients are analytic, so a few points tell.
+    /// Whether any coefficient may depend on x. It is false only where that is proved.
     fn depends_on_spot(&self) -> bool {
-        let coefficients = |x: f64| {
-            let g = self.at(x, self.start());
-            [g.spot_variance, g.covariance, g.factor_drift, g.factor_variance]
-        };
-        let here = coefficients(0.0);
-        [-2.3, -0.37, 0.11, 1.9].into_iter().any(|x| coefficients(x) != here)
+        true
     }
 
-    /// Checks, at today's point, the rules that every engine relies on.
+    /// Whether the factor's own drift or variance may.
+    fn factor_follows_spot(&self) -> bool {
+        self.depends_on_spot()
+    }
+
+    /// Checks, at today's point and at the ends of the factor's range, the rules that every engine relies on.
     fn validate(&self) -> Result<(), Error> {
         let (start, range) = (self.start(), self.range());
         let g = self.at(0.0, start);
@@ -63,7 +63,7 @@ pub trait Dynamics: Sync {
         } else if c.is_nan() || c.abs() > v.sqrt() * w.sqrt() * (1.0 + 1e-9) + 1e-150 {
             format!("today's covariance is {}, which is a correlation outside −1 to 1", Short(c))
         } else {
-            return Ok(());
+            return rules::at_ends(self, 0.0);
         };
         Err(Error::InvalidModel(fault))
     }
@@ -103,5 +103,14 @@ impl<M: Model> Dynamics for M {
     }
     fn flat_volatility(&self) -> Option<f64> {
         self.constant_volatility()
+    }
+    #[inline]
+    fn depends_on_spot(&self) -> bool {
+        let g = self.generator(Trace::Known(1.0), Trace::Marked, Trace::Free);
+        [g.spot_variance, g.covariance, g.factor_drift, g.factor_variance].contains(&Trace::Marked)
+    }
+    fn factor_follows_spot(&self) -> bool {
+        let g = self.generator(Trace::Known(1.0), Trace::Marked, Trace::Free);
+        [g.factor_drift, g.factor_variance].contains(&Trace::Marked)
     }
 }

@@ -24,6 +24,7 @@ mod phase;
 mod problem;
 mod progress;
 mod reduction;
+pub mod rules;
 mod schedule;
 mod settling;
 mod timeline;

@@ -87,6 +87,9 @@ impl<M: Dynamics + ?Sized> Dynamics for Phase<'_, M> {
     fn depends_on_spot(&self) -> bool {
         self.lever.is_some() || self.model.depends_on_spot()
     }
+    fn factor_follows_spot(&self) -> bool {
+        self.model.factor_follows_spot()
+    }
     fn joints(&self) -> Vec<(f64, f64)> {
         let Some(Lever { spline, offset, .. }) = self.lever else { return Vec::new() };
         spline.joints().into_iter().map(|(x, jump)| (x - offset, jump)).collect()

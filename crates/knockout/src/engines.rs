@@ -1,6 +1,6 @@
 //! One trade's way through the engines, and the automatic choice among them.
 
-use knockout_core::{Error, Estimate, Model, Phases, advance};
+use knockout_core::{Error, Estimate, Model, Phases, advance, rules};
 use knockout_expansion::{Expansion, Family, quadrature};
 
 use crate::job::Job;
@@ -79,7 +79,9 @@ impl Job<'_> {
             let estimate = self.reduction.legs.iter().try_fold(Estimate::exact(self.reduction.known), add)?;
             return self.finish(estimate, Method::ClosedForm).ok();
         }
-        if Expansion::is_hopeless(model, &self.reduction) {
+        if Expansion::is_hopeless(model, &self.reduction)
+            || !rules::hold_within_reach(model, self.contract.expiry())
+        {
             return None;
         }
         // A model that cannot be expanded is no fault here: the PDE takes any.

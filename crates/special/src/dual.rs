@@ -112,6 +112,10 @@ impl Real for Dual {
     }
     fn powf(self, exponent: f64) -> Self {
         let power = self.value.powf(exponent);
+        if self.value == 0.0 && exponent >= 1.0 {
+            // An infinite curvature would turn every other derivative into NaN.
+            return self.chain(power, f64::from(exponent == 1.0), 2.0 * f64::from(exponent == 2.0));
+        }
         let first = exponent * power / self.value;
         self.chain(power, first, (exponent - 1.0) * first / self.value)
     }

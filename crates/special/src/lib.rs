@@ -11,6 +11,7 @@ pub mod normal;
 mod real;
 mod spline;
 mod taylor;
+mod trace;
 
 pub use complex::Complex;
 pub use dual::Dual;
@@ -18,3 +19,4 @@ pub use lanes::{Kernel, Lanes, MAX_WIDTH, aligned, dispatch};
 pub use real::{Real, Smooth};
 pub use spline::Spline;
 pub use taylor::{Monomial, Tape, Taylor, Truncation};
+pub use trace::Trace;
