@@ -77,7 +77,9 @@ impl<'a> Assembly<'a> {
         }
         let n = factor.nodes.len();
         let [diffusion, covariance, drift, variance] = &mut self.coefficients;
-        model.along(if varies { mesh.nodes[node] } else { 0.0 }, &factor.nodes, &mut self.generators);
+        let x = if varies { mesh.nodes[node] } else { 0.0 };
+        model.along(x, &factor.nodes, &mut self.generators);
+        factor.inspect(model, x, &self.generators);
         for (row, g) in self.generators.iter().enumerate() {
             diffusion[row] = 0.5 * g.spot_variance;
             (covariance[row], drift[row], variance[row]) = match factor.inward(row) {

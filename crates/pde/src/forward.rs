@@ -83,6 +83,12 @@ impl Carrier {
         Ok(Self { factor, resolution, sharpness: (scales.calm / scales.typical).sqrt() })
     }
 
+    /// This grid, which was made for `model`, for the `nearby` one. Values on it are smooth in the parameters.
+    #[must_use]
+    pub fn adapted(self, model: &dyn Dynamics, nearby: &dyn Dynamics) -> Self {
+        Self { factor: self.factor.adapted(model, nearby), ..self }
+    }
+
     fn mesh(&self, focus: &Focus, earlier: Option<&Weights>, drops: f64) -> Mesh {
         let (degree, density, _) = RESOLUTIONS[self.resolution];
         let knots = &focus.knots;
@@ -180,8 +186,9 @@ impl Carrier {
                 }
             }
             Ok(stepper.work)
-        })?;
-        Ok((weights, work))
+        });
+        self.factor.verdict()?;
+        Ok((weights, work?))
     }
 
     /// The distribution of x that `weights` stand for.

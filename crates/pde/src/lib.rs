@@ -7,9 +7,9 @@
 //!
 //! | module | job |
 //! |---|---|
-//! | `course`, `reach` | the models and the carry by time, and how far the factor and the spot can travel |
+//! | `course`, `reach`, `tail` | the models and the carry by time, and how far the factor and the spot can travel |
 //! | `domain`, `stage` | the part of a problem that is within reach, and the runs of periods that share a mesh |
-//! | `factor_grid`, `stencil` | the grid in the factor |
+//! | `factor_grid`, `factor_layout`, `stencil` | the grid in the factor |
 //! | `mesh`, `element`, `probe` | the elements in the log-spot, and reading a solution off them |
 //! | `assembly` | the shifted operator |
 //! | `factors`, `dense` | its block factorisation, and solves with it and its transpose |
@@ -27,6 +27,7 @@ mod dense;
 mod domain;
 mod element;
 mod factor_grid;
+mod factor_layout;
 mod factors;
 #[cfg(test)]
 mod fixtures;
@@ -44,6 +45,7 @@ mod refine;
 mod stage;
 mod stencil;
 mod stepper;
+mod tail;
 mod transfer;
 
 pub use forward::{Carrier, Focus, Weights};

@@ -4,12 +4,19 @@ use knockout_core::dynamics::Dynamics;
 use knockout_special::Dual;
 
 use crate::course::Course;
+use crate::tail::Tail;
 
 /// The steps along a path, apart from those that end where the model changes.
 const STEPS: usize = 32;
 
 /// Once V·T is this large everything has happened, and a still higher factor changes no price.
 const SATURATED: f64 = 1e3;
+
+/// Within this many standard deviations a path says more than a heavy tail does.
+pub(crate) const BULK: f64 = 1.0;
+
+/// A path that leans in x goes no further than this.
+const FURTHEST: f64 = 5.0;
 
 /// No length in x counts as shorter than this. Nodes any closer together would be the same float.
 pub(crate) const FINEST: f64 = 1e-9;
@@ -31,14 +38,29 @@ impl Envelope {
     /// If `by_shares`, outcomes are weighted by the spot wherever that takes the factor further. Past expiry
     /// the last model holds on.
     pub(crate) fn new(course: &Course<'_>, horizon: f64, deviations: f64, by_shares: bool) -> Self {
-        let (start, range) = (course.first().start(), course.first().range());
+        Self::beside(course, horizon, deviations, by_shares, 0.0)
+    }
+
+    /// The same while x keeps this many standard deviations, its `lean`, from where it starts.
+    pub(crate) fn beside(
+        course: &Course<'_>,
+        horizon: f64,
+        deviations: f64,
+        by_shares: bool,
+        lean: f64,
+    ) -> Self {
+        let (start, (mut low, mut high)) = (course.first().start(), course.first().range().into_inner());
         let mut reigns = course.reigns.iter();
         let mut reign = reigns.next().unwrap_or(&course.reigns[0]);
         let mut g = reign.model.around(0.0, start);
         let ceiling = SATURATED * g.spot_variance.value.max(1.0 / horizon);
+        let tail = Self::heavy_end(course, horizon, deviations, by_shares);
+        if let Some(end) = tail {
+            *if deviations < 0.0 { &mut low } else { &mut high } = end;
+        }
         let marks = Vec::with_capacity(STEPS + course.reigns.len());
         let mut envelope = Self { span: (start, start), marks, peak: g.spot_variance.value };
-        let (mut y, mut spread, mut integrated) = (start, 0.0_f64, 0.0);
+        let (mut y, mut spread, mut integrated) = (start, 0.0_f64, 0.0_f64);
         let (mut step, mut time) = (1, 0.0);
         while step <= STEPS {
             let mark = horizon * (step * step) as f64 / (STEPS * STEPS) as f64;
@@ -60,9 +82,14 @@ impl Envelope {
             let through =
                 w.value > 0.0 && 0.25 * (w.y * kick).abs() > 0.5 * w.value.sqrt() && w.y * kick < 0.0;
             let next = if through { y - w.value / w.y } else { next };
+            let x = if lean == 0.0 {
+                0.0
+            } else {
+                (lean * (integrated + before * dt).sqrt()).clamp(-FURTHEST, FURTHEST)
+            };
             if next.is_finite() && before < ceiling {
-                y = next.clamp(*range.start(), *range.end());
-                g = reign.model.around(0.0, y);
+                y = next.clamp(low, high);
+                g = reign.model.around(x, y);
             }
             spread = next_spread;
             integrated += 0.5 * (before + g.spot_variance.value) * dt;
@@ -71,12 +98,25 @@ impl Envelope {
             envelope.peak = envelope.peak.max(g.spot_variance.value).max(before);
             if changes {
                 reign = reigns.next().unwrap_or(reign);
-                g = reign.model.around(0.0, y);
+                g = reign.model.around(x, y);
             } else {
                 step += 1;
             }
         }
+        if let Some(end) = tail.filter(|_| deviations.abs() > BULK) {
+            envelope.span = (envelope.span.0.min(end), envelope.span.1.max(end));
+        }
         envelope
+    }
+
+    /// How far the factor gets on the side of `deviations`, if it has a heavy tail there.
+    fn heavy_end(course: &Course<'_>, horizon: f64, deviations: f64, by_shares: bool) -> Option<f64> {
+        let side = Some(deviations.signum()).filter(|_| deviations != 0.0)?;
+        let tails = course.models.iter().filter_map(|&model| Tail::heavy(model, side));
+        tails
+            .map(|tail| side * tail.end(horizon, deviations, by_shares))
+            .reduce(f64::max)
+            .map(|end| side * end)
     }
 
     /// The paths below and above the mean, until expiry.
@@ -110,6 +150,10 @@ pub(crate) struct Scales {
     pub(crate) factor_spread: f64,
     /// Whether the factor stands still.
     pub(crate) frozen: bool,
+    /// Whether its drift or its variance depends on x.
+    pub(crate) follows_spot: bool,
+    /// Whether it is of a kind that the coarsest grids and their error estimate were tuned on.
+    pub(crate) is_familiar: bool,
     pub(crate) mean: Envelope,
 }
 
@@ -130,6 +174,7 @@ impl Scales {
             let g = model.around(0.0, start);
             g.factor_drift == Dual::default() && g.factor_variance == Dual::default()
         };
+        let follows_spot = course.models.iter().any(|model| model.factor_follows_spot());
         // `max` would hide a NaN, which callers look for.
         let typical = if mean.deviation() < FINEST { FINEST } else { mean.deviation() };
         Self {
@@ -137,7 +182,10 @@ impl Scales {
             calm: a.min(b).max(LEAST_CALM * typical),
             factor: deviation.min(2.0 * doubling).min(start.abs().max(0.1 * deviation)),
             factor_spread: deviation / doubling,
-            frozen: course.models.iter().all(stands_still),
+            frozen: !follows_spot && course.models.iter().all(stands_still),
+            follows_spot,
+            is_familiar: !follows_spot
+                && course.models.iter().all(|model| stands_still(model) || is_familiar(*model)),
             mean,
         }
     }
@@ -147,6 +195,14 @@ impl Scales {
         let variance = self.mean.integrated(to) - self.mean.integrated(from);
         (variance.max(0.0).sqrt() / self.mean.deviation()).max(FINEST / self.calm).min(1.0)
     }
+}
+
+/// Whether V and W are both in proportion to the factor or both to its square, under a linear drift.
+fn is_familiar(model: &dyn Dynamics) -> bool {
+    let (y, g) = (model.start(), model.around(0.0, model.start()));
+    let has_power = |f: Dual, power: f64| (y * f.y - power * f.value).abs() <= 1e-9 * f.value;
+    let has_shape = |power: f64| has_power(g.spot_variance, power) && has_power(g.factor_variance, power);
+    g.factor_drift.yy == 0.0 && (has_shape(1.0) || has_shape(2.0))
 }
 
 /// How the carry counts towards a distance.

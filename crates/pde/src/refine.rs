@@ -219,6 +219,7 @@ impl Solver<'_> {
     fn caution(&self, grid: &Grid<'_>) -> Caution {
         let reversion = -self.course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
         if grid.most_steps() > 1
+            || !self.scales.is_familiar
             || self.scales.factor_spread > VOLATILE
             || reversion * self.course.expiry > FORGETFUL
         {
@@ -249,9 +250,9 @@ impl Solver<'_> {
             // This attempt, the next, and a little to spare.
             let can_retry = MORE_STEPS * grid.most_steps() <= MAX_STEPS
                 && (MORE_STEPS + 2) as f64 * cost.stepping <= left;
-            if let Some(surface) =
-                grid.solve(stages, tolerance, can_retry, self.stepper, self.request.progress)?
-            {
+            let solved = grid.solve(stages, tolerance, can_retry, self.stepper, self.request.progress);
+            grid.factor.verdict()?;
+            if let Some(surface) = solved? {
                 let now = self.request.spots.iter().map(|&x| grid.read(&surface, x)).collect();
                 return Ok(Some((now, surface.time_error)));
             }
