@@ -5,7 +5,7 @@
 //! | `simulation` | the user's settings |
 //! | `plan` | the time steps |
 //! | `random` | vectors of normal numbers |
-//! | `position`, `paths` | the variable that is stepped, and one step of a block of paths |
+//! | `position`, `curved`, `paths` | the variable that is stepped, the mean of a factor whose drift bends, and one step of a block of paths |
 //! | `bridge`, `watch` | the chance that each path has stayed inside its corridors, and what it was paid |
 //! | `claim` | a trade's payoff on those paths, its control variate and its statistics |
 //! | `run` | blocks, threads and the order of summation |
@@ -14,6 +14,7 @@
 
 mod bridge;
 mod claim;
+mod curved;
 mod paths;
 mod plan;
 mod position;

@@ -1,12 +1,16 @@
 //! A block of paths and the step that moves it, for any generator.
 
-use knockout_core::Model;
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Model, rules};
 use knockout_special::Lanes;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::plan::Law;
 use crate::position::{Position, RUINED, TINY};
 use crate::{BLOCK, Column, random};
+
+/// A variance of this size ruins a path in one step, and products of three such are still floats.
+const HUGE: f64 = 1e100;
 
 pub(crate) struct Paths {
     /// The [`Position`] before the last step and now.
@@ -54,7 +58,7 @@ impl Paths {
         self.factor.0.iter_mut().for_each(|factor| *factor += shift);
     }
 
-    /// Moves every path on by `dt`.
+    /// Moves every path on by `dt`. Fails if the model breaks its rules where one of them is.
     #[inline(always)]
     pub(crate) fn step<L: Lanes, M: Model>(
         &mut self,
@@ -63,7 +67,7 @@ impl Paths {
         law: &Law,
         (carry, dt): (f64, f64),
         generator: &mut Xoshiro256PlusPlus,
-    ) {
+    ) -> Result<(), Error> {
         random::normals(zero, generator, &mut self.normals);
         let range = model.factor_range();
         let (low, high, one) =
@@ -76,23 +80,60 @@ impl Paths {
 
         for i in 0..BLOCK / L::WIDTH {
             let x = match law.offset {
-                Some(offset) => law.position.log_spot(self.position.get(zero, i)) + offset,
+                Some(offset) => (law.position.log_spot(self.position.get(zero, i)) + offset)
+                    .max(zero + RUINED)
+                    .min(zero - RUINED),
                 None => zero,
             };
-            let y = self.factor.get(zero, i);
-            let g = model.generator(one, x, y);
-            let middle = model.generator(one, x, (g.factor_drift * to_middle + y).max(low).min(high));
-            self.moments[0].set(i, (middle.factor_drift * to_end + y).max(low).min(high));
-            self.moments[1].set(i, middle.factor_variance.max(zero) * (noise_time * law.mixing * law.mixing));
-            let slope = middle.covariance / (middle.spot_variance * middle.factor_variance + TINY);
-            self.coupling[0].set(i, slope * middle.spot_variance);
-            self.coupling[1].set(i, (one - slope * middle.covariance).max(zero));
-            self.variance.set(i, g.spot_variance);
             self.before.set(i, x);
+        }
+        if let Some(curved) = &law.curved {
+            for i in 0..BLOCK / L::WIDTH {
+                let (x, y) = (self.before.get(zero, i), self.factor.get(zero, i));
+                let [middle, end] = curved.means(model, x, y, law.mixing, dt);
+                self.moments[2].set(i, middle);
+                self.moments[0].set(i, end);
+            }
+        }
+        // As long as no path needs mending, the first is not negative and the second is moderate.
+        let (mut least, mut sum) = (zero, zero);
+        for i in 0..BLOCK / L::WIDTH {
+            let (x, y) = (self.before.get(zero, i), self.factor.get(zero, i));
+            let g = model.generator(one, x, y);
+            let halfway = match law.curved {
+                None => g.factor_drift * to_middle + y,
+                Some(_) => self.moments[2].get(zero, i),
+            };
+            let middle = model.generator(one, x, halfway.max(low).min(high));
+            let mean = match law.curved {
+                None => middle.factor_drift * to_end + y,
+                Some(_) => self.moments[0].get(zero, i),
+            };
+            self.moments[0].set(i, mean.max(low).min(high));
+            let noise = middle.factor_variance.max(zero) * (noise_time * law.mixing * law.mixing);
+            self.moments[1].set(
+                i,
+                match &law.curved {
+                    None => noise,
+                    Some(curved) => curved.limited(noise, (mean - low).min(high - mean)),
+                },
+            );
+            let slope = middle.covariance / (middle.spot_variance * middle.factor_variance + TINY);
+            let free = one - slope * middle.covariance;
+            self.coupling[0].set(i, slope * middle.spot_variance);
+            self.coupling[1].set(i, free.max(zero));
+            self.variance.set(i, g.spot_variance);
+            least =
+                least.min(middle.spot_variance.min(middle.factor_variance).min(free + 2.0 * rules::SLACK));
+            sum = sum + (g.spot_variance + middle.spot_variance + middle.factor_variance + mean.abs() + free);
+        }
+        if least.any_below(zero) || zero.any_below(sum.if_below(zero + HUGE, zero, one)) {
+            self.mend(model)?;
         }
         self.draw_factor(zero, *range.start(), *range.end());
 
         let rho = law.twin_correlation;
+        let huge = zero.constant(HUGE);
         let elasticity = if let Position::Power(power) = law.position { power } else { 0.0 };
         let (convexity, growth) = match law.position {
             Position::Logarithm => (-0.5, carry * dt),
@@ -107,7 +148,10 @@ impl Paths {
             let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
             let y = (self.moments[0].get(zero, i) + shock).max(low).min(high);
             let end = model.generator(one, self.before.get(zero, i), y);
-            let mut variance = (self.variance.get(zero, i) + end.spot_variance).max(zero) * (0.5 * dt);
+            let mut variance = (self.variance.get(zero, i)
+                + end.spot_variance.if_below(huge, end.spot_variance, huge))
+            .max(zero)
+                * (0.5 * dt);
             let noise = (self.coupling[1].get(zero, i) * variance)
                 .sqrt()
                 .mul_add(own, self.coupling[0].get(zero, i) * shock * stretch);
@@ -136,6 +180,33 @@ impl Paths {
                 *position += 0.5 * (first + table.drift(*position + first, carry * dt, variance));
             }
         }
+        Ok(())
+    }
+
+    /// Looks at each path after the first half of a step. One whose coefficients have left the range of floats gets
+    /// a huge variance or a factor that stands still, whichever is their limit.
+    #[cold]
+    fn mend(&mut self, model: &dyn Dynamics) -> Result<(), Error> {
+        for path in 0..BLOCK {
+            let (x, y) = (self.before.0[path], self.factor.0[path]);
+            let g = model.at(x, y);
+            let is_moderate = |value: f64| value.abs() < HUGE;
+            let is_extreme = [y, g.spot_variance, g.factor_drift, g.factor_variance]
+                .iter()
+                .any(|value| value.abs() >= HUGE);
+            if !is_extreme && !rules::holds(&g) {
+                rules::at_point(model, x, y)?;
+            }
+            if !(is_moderate(self.moments[0].0[path]) && is_moderate(self.moments[1].0[path])) {
+                (self.moments[0].0[path], self.moments[1].0[path]) = (y, 0.0);
+            }
+            let shared = self.coupling[0].0[path].powi(2) * self.moments[1].0[path];
+            if is_extreme || !is_moderate(shared) {
+                (self.coupling[0].0[path], self.coupling[1].0[path]) = (0.0, 1.0);
+                self.variance.0[path] = g.spot_variance.min(HUGE);
+            }
+        }
+        Ok(())
     }
 
     /// Draws the factor's departure from its mean, with the right variance.

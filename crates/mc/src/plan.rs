@@ -2,9 +2,10 @@
 
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Generator, Lever, Model, Period, Phase, Problem};
-use knockout_special::Dual;
+use knockout_special::{Dual, Real};
 
 use crate::Simulation;
+use crate::curved::Curved;
 use crate::position::{Position, Table};
 
 /// The most steps that are chosen by default.
@@ -14,6 +15,8 @@ const MAX_DEFAULT_STEPS: f64 = 20_000.0;
 pub(crate) struct Law {
     /// −∂m/∂y today, if that is positive.
     pub(crate) reversion: f64,
+    /// How the factor's mean is stepped, if its drift is not linear.
+    pub(crate) curved: Option<Curved>,
     pub(crate) position: Position,
     /// What the volatility of the factor is multiplied by.
     pub(crate) mixing: f64,
@@ -56,9 +59,12 @@ impl Law {
             };
             variance * spline.knots().iter().map(at_knot).sum::<f64>() / spline.knots().len() as f64
         });
+        let own_bend =
+            if has_own_x && lever.is_none() { own_bend(model, elasticity, variance, expiry) } else { 0.0 };
         let product = g.spot_variance.value * g.factor_variance.value;
         Self {
             reversion,
+            curved: Curved::new(model, expiry),
             position: match lever {
                 Some(lever) => Position::Levered(Table::new(lever)),
                 None if elasticity == 0.0 => Position::Logarithm,
@@ -73,12 +79,27 @@ impl Law {
             } else {
                 0.0
             },
-            steps: 48.0 + 24.0 * (motion + bend * expiry),
+            steps: 48.0 + 24.0 * (motion + (bend + own_bend) * expiry),
             is_exact: g.factor_variance.value == 0.0
                 && g.factor_drift.value == 0.0
                 && !model.depends_on_spot(),
         }
     }
+}
+
+/// How fast the volatility of the position changes along a path, per year, because the model depends on x in a way
+/// that the `elasticity` does not remove. It is a mean over a standard deviation to each side.
+fn own_bend(model: &dyn Dynamics, elasticity: f64, variance: f64, expiry: f64) -> f64 {
+    /// A step's bias from this is about so many times that from the factor's motion at the same rate.
+    const WEIGHT: f64 = 4.0;
+    let at = |side: f64| {
+        let logarithm =
+            model.around(side * (variance * expiry).sqrt(), model.start()).spot_variance.ln() * 0.5;
+        let bend = (logarithm.x + elasticity).powi(2) + logarithm.xx.abs();
+        // Rounding must not change the steps of a model for which the position is exact.
+        if bend.is_finite() && bend > 1e-9 { bend } else { 0.0 }
+    };
+    WEIGHT * variance * (at(-1.0) + at(0.0) + at(1.0)) / 3.0
 }
 
 /// The steps of one period.

@@ -39,7 +39,7 @@ pub fn simulate<M: Model>(
                 paths,
                 drift_and_time,
                 generator,
-            });
+            })
         };
     let factors: Vec<f64> = phases.iter().map(|phase| phase.start() + phase.shift).collect();
     run(
@@ -58,16 +58,17 @@ struct Step<'a, M> {
 }
 
 impl<M: Model> Kernel for Step<'_, M> {
-    type Output = ();
+    type Output = Result<(), Error>;
 
     #[inline(always)]
-    fn run<L: Lanes>(self, zero: L) {
-        self.paths.step(zero, self.model, self.law, self.drift_and_time, self.generator);
+    fn run<L: Lanes>(self, zero: L) -> Self::Output {
+        self.paths.step(zero, self.model, self.law, self.drift_and_time, self.generator)
     }
 }
 
 /// Takes a [`Step`] in the phase of this number.
-type Stepping<'a> = dyn Fn(usize, &mut Paths, (f64, f64), &mut Xoshiro256PlusPlus) + Sync + 'a;
+type Stepping<'a> =
+    dyn Fn(usize, &mut Paths, (f64, f64), &mut Xoshiro256PlusPlus) -> Result<(), Error> + Sync + 'a;
 
 /// What all blocks share.
 struct Setup<'a> {
@@ -139,7 +140,7 @@ impl Kernel for Block<'_> {
                     advance(progress, 0.0)?;
                 }
                 let (from, to) = (stretch.time(done - 1), stretch.time(done));
-                step(phase, &mut paths, (period.carry(), to - from), &mut self.generator);
+                step(phase, &mut paths, (period.carry(), to - from), &mut self.generator)?;
                 for watch in watches.iter_mut().filter(|_| period.dates.is_none()) {
                     watch.follow(zero, &paths, at(0.5 * (from + to)));
                 }
