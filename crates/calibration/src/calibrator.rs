@@ -7,7 +7,6 @@ use crate::parameters::{
     CORRELATION, ELASTICITY, Kind, LEVEL, LONG_RUN, REVERSION, Space, VOL_OF_VOL, Values,
 };
 use crate::search::Search;
-use crate::targets::Targets;
 use crate::{Fit, Smile, rough};
 
 /// A fit whose root-mean-square miss is below this cannot be improved on.
@@ -159,24 +158,7 @@ impl<'a> Fitter<'a> {
             .copied()
             .filter(|&index| fixed[index].is_none())
             .collect();
-        let mut distinct: Vec<_> = self
-            .smiles
-            .iter()
-            .flat_map(|smile| {
-                smile
-                    .quotes
-                    .iter()
-                    .map(|quote| (smile.expiry.to_bits(), quote.strikes[0].to_bits(), &quote.name))
-            })
-            .collect();
-        distinct.sort_unstable();
-        distinct.dedup();
-        if distinct.len() < free.len() {
-            let (quotes, free) = (distinct.len(), free.len());
-            return Err(Error::Unsupported(format!(
-                "{free} parameters need at least {free} different quotes, but there are {quotes}; add quotes or fix parameters"
-            )));
-        }
+        Smile::check_enough(self.smiles, free.len())?;
         let space = Space {
             kind: *kind,
             free,
@@ -198,16 +180,7 @@ impl<'a> Fitter<'a> {
                 *value =
                     fixed[index].or(start[index].filter(|_| space.free.contains(&index))).unwrap_or(*value);
             }
-            let (targets, progress) = (Targets::new(self.smiles), progress.as_ref());
-            let mut search = Search {
-                space: space.clone(),
-                values,
-                targets,
-                cost: f64::NAN,
-                vols: Vec::new(),
-                settled: false,
-                progress,
-            };
+            let mut search = Search::new(space.clone(), values, self.smiles, progress.as_ref());
             search.approach()?;
             // Two starts that end at the same cost have most likely found the best fit.
             let confirmed =
@@ -220,7 +193,7 @@ impl<'a> Fitter<'a> {
         }
         let mut best = best.ok_or(Error::NotFinite("the fit"))?;
         if !self.is_rough {
-            best.finish()?;
+            best.improve()?;
         }
         Ok(best)
     }

@@ -6,12 +6,14 @@ use knockout_core::Error;
 use knockout_models::AnyModel;
 
 use crate::arbitrage;
+use crate::descent::Measure;
+use crate::readings::Reading;
 use crate::search::Search;
 use crate::targets::Comparison;
 
 /// The largest miss, in volatility, that passes without a warning: for the three liquid FX quotes, and for
 /// all others.
-const LIQUID_LIMIT: f64 = 2e-4;
+pub(crate) const LIQUID_LIMIT: f64 = 2e-4;
 const LIMIT: f64 = 2.5e-3;
 
 /// One quote beside what the fitted model gives for it, in units of volatility.
@@ -147,16 +149,25 @@ pub struct Fit {
     warnings: Vec<FitWarning>,
 }
 
-impl Fit {
-    pub(crate) fn new(search: &Search<'_>) -> Result<Self, Error> {
-        if !search.cost.is_finite() {
+/// How well a fit of any model does.
+pub(crate) struct Report {
+    pub(crate) misses: Vec<Miss>,
+    pub(crate) warnings: Vec<FitWarning>,
+}
+
+impl Report {
+    pub(crate) fn new(
+        measure: &Measure<'_>,
+        at_bounds: impl Iterator<Item = &'static str>,
+    ) -> Result<Self, Error> {
+        if !measure.cost.is_finite() {
             return Err(Error::NotFinite("the fit"));
         }
-        let (vols, errors): (Vec<f64>, Vec<f64>) = search.vols.iter().copied().unzip();
-        let comparisons = search.targets.compare(&vols);
+        let Reading { targets, vols, settled } = &measure.reading;
+        let comparisons = targets.compare(vols);
         let misses: Vec<Miss> = comparisons.iter().map(Miss::new).collect();
 
-        let mut warnings: Vec<FitWarning> = arbitrage::find(search.targets.smiles)
+        let mut warnings: Vec<FitWarning> = arbitrage::find(targets.smiles)
             .into_iter()
             .map(|description| FitWarning::Arbitrage { description })
             .collect();
@@ -170,18 +181,21 @@ impl Fit {
             warnings
                 .extend(worst.filter(|miss| miss.error().abs() > limit).cloned().map(FitWarning::PoorFit));
         }
-        let names = search.space.kind.names();
-        warnings.extend(
-            search
-                .space
-                .at_bounds(&search.values)
-                .into_iter()
-                .map(|index| FitWarning::AtBound { parameter: names[index] }),
-        );
-        if !search.settled || errors.iter().any(|error| error.is_nan() || *error > LIQUID_LIMIT) {
+        warnings.extend(at_bounds.map(|parameter| FitWarning::AtBound { parameter }));
+        if !settled || measure.error.is_nan() || measure.error > LIQUID_LIMIT {
             warnings.push(FitWarning::Inexact);
         }
-        Ok(Self { model: search.space.kind.model(search.values)?, misses, warnings })
+        Ok(Self { misses, warnings })
+    }
+}
+
+impl Fit {
+    pub(crate) fn new(search: &Search<'_>) -> Result<Self, Error> {
+        let (values, measure) = search.finish()?;
+        let names = search.space.kind.names();
+        let at_bounds = search.space.at_bounds(&values).into_iter().map(|index| names[index]);
+        let Report { misses, warnings } = Report::new(&measure, at_bounds)?;
+        Ok(Self { model: search.space.kind.model(values)?, misses, warnings })
     }
 
     /// The fitted model.

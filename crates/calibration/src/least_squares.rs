@@ -10,10 +10,14 @@ pub(crate) struct Precision {
     pub(crate) difference: f64,
     /// Changes in a residual below this are noise.
     pub(crate) noise: f64,
+    /// A step that gains less than this fraction of the cost is the last.
+    pub(crate) least_gain: f64,
     pub(crate) max_iterations: usize,
 }
 
 /// Minimises the sum of squares of `residuals` from `start`. Returns the point and that sum.
+///
+/// Other points may have no residuals, because the model is not valid there. The search keeps away from them.
 pub(crate) fn minimise(
     residuals: impl Fn(&[f64]) -> Result<Vec<f64>, Error>,
     start: &[f64],
@@ -21,11 +25,15 @@ pub(crate) fn minimise(
     precision: Precision,
 ) -> Result<(Vec<f64>, f64), Error> {
     let evaluate = |x: &DVector<f64>| residuals(x.as_slice()).map(DVector::from_vec);
+    let attempt = |x: &DVector<f64>| match evaluate(x) {
+        Err(Error::Cancelled) => Err(Error::Cancelled),
+        outcome => Ok(outcome.ok().filter(|r| r.norm_squared().is_finite())),
+    };
     let project = |x: DVector<f64>| x.map_with_location(|i, _, value| value.clamp(bounds[i].0, bounds[i].1));
     let mut x = project(DVector::from_column_slice(start));
     let (mut r, mut damping) = (evaluate(&x)?, 1e-3);
     'search: for _ in 0..precision.max_iterations {
-        if r.amax() < precision.noise {
+        if x.is_empty() || r.amax() < precision.noise {
             break;
         }
         let mut jacobian = DMatrix::zeros(r.len(), x.len());
@@ -34,7 +42,7 @@ pub(crate) fn minimise(
                 if x[i] + precision.difference > high { -precision.difference } else { precision.difference };
             let mut moved = x.clone();
             moved[i] += step;
-            let column = (evaluate(&moved)? - &r) / step;
+            let Some(column) = attempt(&moved)?.map(|there| (there - &r) / step) else { continue };
             // A variable that presses against its bound sits this step out.
             let slope = column.dot(&r);
             if !((x[i] <= low && slope > 0.0) || (x[i] >= high && slope < 0.0)) {
@@ -52,13 +60,13 @@ pub(crate) fn minimise(
             if change.amax() < 0.1 * precision.noise || damping > 1e6 {
                 break 'search;
             }
-            let trial = evaluate(&next)?;
+            let trial = attempt(&next)?.unwrap_or_else(|| r.clone());
             let gain = r.norm_squared() - trial.norm_squared();
             if gain > 0.0 {
                 damping *=
                     if gain > 0.5 * (r.norm_squared() - (&r + change).norm_squared()) { 0.2 } else { 2.0 };
                 (x, r) = (next, trial);
-                if gain < 1e-6 * r.norm_squared() {
+                if gain < precision.least_gain * r.norm_squared() {
                     break 'search;
                 }
                 break;
@@ -76,7 +84,7 @@ mod tests {
     #[test]
     fn follows_a_curved_valley_and_stops_at_a_bound() -> Result<(), Error> {
         let valley = |x: &[f64]| Ok(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0]]);
-        let precision = Precision { difference: 1e-7, noise: 1e-10, max_iterations: 100 };
+        let precision = Precision { difference: 1e-7, noise: 1e-10, least_gain: 1e-6, max_iterations: 100 };
         for (limit, expected) in [(5.0, [1.0, 1.0]), (0.5, [0.5, 0.25])] {
             let (x, _) = minimise(valley, &[-1.2, 1.0], &[(-5.0, limit), (-5.0, 5.0)], precision)?;
             // The search stops once a step gains under 1e-6 of the cost.

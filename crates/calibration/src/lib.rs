@@ -1,24 +1,29 @@
-//! Fits SABR, λ-SABR and Heston to quoted volatilities, and gives any model the leverage that matches them all.
+//! Fits models to quoted volatilities, and gives any model the leverage that matches them all.
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which re-exports it as
 //! `knockout::calibration`.
 
+mod any_model;
 mod arbitrage;
 mod black;
 mod calibrator;
 mod delta;
+mod descent;
 mod fit;
 mod fx;
 mod hagan;
 mod least_squares;
 mod parameters;
+mod readings;
 mod rough;
 mod search;
 mod smile;
 mod surface;
 mod targets;
 mod vanilla;
+mod variable;
 
+pub use any_model::{ModelCalibrator, ModelFit};
 pub use calibrator::Calibrator;
 pub use delta::{AtmConvention, DeltaConvention};
 pub use fit::{Fit, FitWarning, Miss};

@@ -1,105 +1,184 @@
-//! The search for the best parameters from one start.
+//! The search for the best parameters of a built-in model from one start.
 
+use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Progress};
 use knockout_models::AnyModel;
 use rayon::prelude::*;
 
+use crate::descent::{Descent, Measure};
 use crate::least_squares::{Precision, minimise};
 use crate::parameters::{Kind, Space, Values};
+use crate::readings::Reading;
 use crate::targets::Targets;
-use crate::{hagan, vanilla};
+use crate::{Smile, hagan, vanilla};
 
-const FORMULA: Precision = Precision { difference: 1e-5, noise: 1e-8, max_iterations: 100 };
-/// Grids adapt to the parameters, so prices from them are only smooth on a coarser scale.
-const GRID: Precision = Precision { difference: 5e-3, noise: 2e-6, max_iterations: 10 };
+const FORMULA: Precision = Precision { difference: 1e-5, noise: 1e-8, least_gain: 1e-6, max_iterations: 100 };
 /// The strikes of risk reversals have settled once they move by fewer standard deviations than this.
 const SETTLED: f64 = 2e-5;
+/// The most times that they are moved and the fit made again.
+const MAX_MOVES: usize = 40;
+/// Corrected quick volatilities have settled once a grid confirms them to this, or to this share of the misses.
+const CONFIRMED: f64 = 2e-6;
+const SHARE_OF_MISS: f64 = 0.01;
+/// The coarsest grids cannot rank fits whose root-mean-square miss is below this.
+const COARSE: f64 = 3e-4;
+/// The most rounds of such corrections.
+const MAX_ROUNDS: usize = 12;
 
 /// Parameters on their way to a fit.
 #[derive(Clone, Debug)]
 pub(crate) struct Search<'a> {
     pub(crate) space: Space,
     pub(crate) values: Values,
-    pub(crate) targets: Targets<'a>,
+    targets: Targets<'a>,
     /// The sum of squared weighted misses.
     pub(crate) cost: f64,
-    /// After [`finish`](Self::finish), the model's true volatility and its error at each strike.
-    pub(crate) vols: Vec<(f64, f64)>,
-    pub(crate) settled: bool,
-    pub(crate) progress: Option<&'a Progress>,
+    settled: bool,
+    /// Whether the quick volatilities, once corrected, have led to the best fit on a grid.
+    is_steered: bool,
+    /// Its accurate volatilities, once it is finished.
+    measure: Option<Measure<'a>>,
+    progress: Option<&'a Progress>,
 }
 
-impl Search<'_> {
-    /// Fits with the quick volatilities: exact ones for Heston, and Hagan's for SABR.
-    pub(crate) fn approach(&mut self) -> Result<(), Error> {
-        self.descend(Self::quick, FORMULA, 40)
+impl<'a> Search<'a> {
+    pub(crate) fn new(
+        space: Space,
+        values: Values,
+        smiles: &'a [Smile],
+        progress: Option<&'a Progress>,
+    ) -> Self {
+        let targets = Targets::new(smiles);
+        Self {
+            space,
+            values,
+            targets,
+            cost: f64::NAN,
+            settled: false,
+            is_steered: false,
+            measure: None,
+            progress,
+        }
     }
 
-    /// Makes the fit hold under accurate prices.
-    ///
-    /// For SABR it fits Hagan's formula plus the formula's error at the last parameters, which takes one
-    /// grid for each round. Where that does not settle, it searches on the grid's prices themselves.
-    pub(crate) fn finish(&mut self) -> Result<(), Error> {
-        self.measure()?;
-        if self.space.kind == Kind::Heston {
+    /// Fits with the quick volatilities: Heston's exact ones at flat rates, and Hagan's for SABR.
+    pub(crate) fn approach(&mut self) -> Result<(), Error> {
+        self.descend(&[])
+    }
+
+    fn is_close(&self) -> bool {
+        let quotes: usize = self.targets.smiles.iter().map(|smile| smile.quotes.len()).sum();
+        self.cost < COARSE * COARSE * quotes as f64
+    }
+
+    fn needs_grid(&self) -> bool {
+        self.space.kind == Kind::Sabr || self.targets.smiles.iter().any(Smile::has_drops)
+    }
+
+    /// Runs `work` with a search on grids, and this one's point.
+    fn on_grids<T>(
+        &self,
+        work: impl FnOnce(&Descent<'a, '_>, Vec<f64>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let make = |point: &[f64]| {
+            Ok(Box::new(self.space.kind.model(self.space.values(self.values, point))?) as Box<dyn Dynamics>)
+        };
+        work(&Descent::new(self.targets.smiles, &make, self.space.bounds(), self.progress)?, self.point())
+    }
+
+    fn point(&self) -> Vec<f64> {
+        self.space.point(&self.values)
+    }
+
+    /// Makes the fit hold on the coarsest grids, which is enough to compare it with another, unless it is so
+    /// close that their errors count.
+    pub(crate) fn improve(&mut self) -> Result<(), Error> {
+        if !self.needs_grid() {
             return Ok(());
         }
-        for _ in 0..12 {
-            let quick = self.quick(&self.values)?;
-            let correction: Vec<f64> =
-                self.vols.iter().zip(quick).map(|((vol, _), quick)| vol - quick).collect();
-            let corrected = |search: &Self, values: &Values| {
-                Ok(search
-                    .quick(values)?
-                    .iter()
-                    .zip(&correction)
-                    .map(|(quick, correction)| quick + correction)
-                    .collect())
-            };
-            let mut next = self.clone();
-            next.descend(corrected, FORMULA, 40)?;
-            let expected: Vec<f64> = corrected(&next, &next.values)?;
-            next.measure()?;
-            let surprise = expected
-                .iter()
-                .zip(&next.vols)
-                .map(|(expected, (vol, _))| (expected - vol).abs())
-                .fold(0.0, f64::max);
-            let rms = (next.cost / expected.len() as f64).sqrt();
-            if surprise < GRID.noise.max(0.01 * rms) && next.settled {
-                *self = next;
-                return Ok(());
+        *self = self.on_grids(|descent, _| {
+            let (mut search, _) = self.steer(|point, _| Ok(Measure::new(descent.coarse(point)?, 0.0)))?;
+            if !search.is_steered {
+                let (point, cost) = descent.approach(&search.point(), false)?;
+                (search.values, search.cost) = (self.space.values(self.values, &point), cost);
             }
-            if next.cost > self.cost {
-                break;
-            }
-            *self = next;
+            Ok(search)
+        })?;
+        if self.is_close() {
+            let (values, measure) = self.finish()?;
+            (self.values, self.cost, self.measure) = (values, measure.cost, Some(measure));
         }
-        self.descend(
-            |search, values| Ok(search.accurate(values)?.into_iter().map(|(vol, _)| vol).collect()),
-            GRID,
-            8,
-        )?;
-        self.measure()
+        Ok(())
     }
 
-    /// Alternates between fitting at fixed strikes and moving the strikes that depend on the fit.
-    fn descend(
-        &mut self,
-        vols: impl Fn(&Self, &Values) -> Result<Vec<f64>, Error>,
-        precision: Precision,
-        rounds: usize,
-    ) -> Result<(), Error> {
-        for round in 1..=rounds {
+    /// Makes the fit hold under accurate prices, and measures it.
+    pub(crate) fn finish(&self) -> Result<(Values, Measure<'a>), Error> {
+        if let Some(measure) = &self.measure {
+            return Ok((self.values, measure.clone()));
+        }
+        if !self.needs_grid() {
+            let (vols, errors): (_, Vec<f64>) = self.exact(&self.values)?.into_iter().unzip();
+            let reading = Reading { targets: self.targets.clone(), vols, settled: self.settled };
+            return Ok((
+                self.values,
+                Measure::new(reading, errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)),
+            ));
+        }
+        self.on_grids(|descent, point| {
+            // With large misses the best fit depends on the true slopes, which the quick volatilities lack.
+            if self.is_steered && self.is_close() {
+                let (search, measure) = self.steer(|point, earlier| descent.measure(point, earlier))?;
+                if search.is_steered {
+                    return Ok((search.values, measure));
+                }
+            }
+            let (point, measure) = descent.polish(point)?;
+            Ok((self.space.values(self.values, &point), measure))
+        })
+    }
+
+    /// Fits the quick volatilities plus their error at the last parameters, which takes one `measure` a round.
+    fn steer(
+        &self,
+        measure: impl Fn(&[f64], Option<&Measure<'a>>) -> Result<Measure<'a>, Error>,
+    ) -> Result<(Self, Measure<'a>), Error> {
+        let mut best = Self { is_steered: false, ..self.clone() };
+        let mut measured = measure(&best.point(), None)?;
+        for _ in 0..MAX_ROUNDS {
+            let mut next = Self { targets: measured.reading.targets.clone(), ..best.clone() };
+            let quick = next.quick(&next.values, &[])?;
+            let correction: Vec<f64> =
+                measured.reading.vols.iter().zip(quick).map(|(vol, quick)| vol - quick).collect();
+            next.descend(&correction)?;
+            let expected = next.targets.residuals(&next.quick(&next.values, &correction)?);
+            let found = measure(&next.point(), Some(&measured))?;
+            let pairs = expected.iter().zip(found.reading.residuals());
+            let surprise = pairs.map(|(expected, found)| (expected - found).abs()).fold(0.0, f64::max);
+            let rms = (found.cost / expected.len() as f64).sqrt();
+            next.is_steered = surprise < CONFIRMED.max(SHARE_OF_MISS * rms) && next.settled;
+            if !(found.cost <= measured.cost || next.is_steered) {
+                break;
+            }
+            (best, measured) = (next, found);
+            if best.is_steered {
+                break;
+            }
+        }
+        Ok((Self { cost: measured.cost, ..best }, measured))
+    }
+
+    /// Alternates between fitting the quick volatilities, with any `correction`, at fixed strikes and moving the
+    /// strikes that depend on the fit.
+    fn descend(&mut self, correction: &[f64]) -> Result<(), Error> {
+        for round in 1..=MAX_MOVES {
             let residuals = |point: &[f64]| {
-                Ok(self.targets.residuals(&vols(self, &self.space.values(self.values, point))?))
+                Ok(self.targets.residuals(&self.quick(&self.space.values(self.values, point), correction)?))
             };
-            let (point, cost) =
-                minimise(residuals, &self.space.point(&self.values), &self.space.bounds(), precision)?;
+            let (point, cost) = minimise(residuals, &self.point(), &self.space.bounds(), FORMULA)?;
             (self.values, self.cost) = (self.space.values(self.values, &point), cost);
-            for inner in 0..if round == rounds { 30 } else { 4 } {
-                let now = vols(self, &self.values)?;
-                self.settled = self.targets.follow_deltas(&now) < SETTLED.max(50.0 * precision.noise);
+            for inner in 0..if round == MAX_MOVES { 30 } else { 4 } {
+                let now = self.quick(&self.values, correction)?;
+                self.settled = self.targets.follow_deltas(&now) < SETTLED;
                 match (self.settled, inner) {
                     (true, 0) => return Ok(()),
                     (true, _) => break,
@@ -110,28 +189,27 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn measure(&mut self) -> Result<(), Error> {
-        self.vols = self.accurate(&self.values)?;
-        let vols: Vec<f64> = self.vols.iter().map(|&(vol, _)| vol).collect();
-        self.cost = self.targets.residuals(&vols).iter().map(|miss| miss * miss).sum();
-        Ok(())
-    }
-
-    fn quick(&self, values: &Values) -> Result<Vec<f64>, Error> {
-        let AnyModel::Sabr(model) = self.space.kind.model(*values)? else {
-            return Ok(self.accurate(values)?.into_iter().map(|(vol, _)| vol).collect());
+    fn quick(&self, values: &Values, correction: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut vols: Vec<f64> = match self.space.kind.model(*values)? {
+            AnyModel::Sabr(model) => {
+                let smiles = self.targets.smiles.iter().zip(&self.targets.strikes);
+                smiles.flat_map(|(smile, strikes)| hagan::volatilities(&model, smile, strikes)).collect()
+            }
+            _ => self.exact(values)?.into_iter().map(|(vol, _)| vol).collect(),
         };
-        let smiles = self.targets.smiles.iter().zip(&self.targets.strikes);
-        Ok(smiles.flat_map(|(smile, strikes)| hagan::volatilities(&model, smile, strikes)).collect())
+        vols.iter_mut().zip(correction).for_each(|(vol, more)| *vol += more);
+        Ok(vols)
     }
 
-    fn accurate(&self, values: &Values) -> Result<Vec<(f64, f64)>, Error> {
+    /// Heston's volatilities with their errors, where a flat yield stands for any cash dividends.
+    fn exact(&self, values: &Values) -> Result<Vec<(f64, f64)>, Error> {
         let model = self.space.kind.model(*values)?;
         // A Fourier integral is over before a thread has woken up.
-        let together = if self.space.kind == Kind::Heston { 8 } else { 1 };
-        let smiles = self.targets.smiles.par_iter().zip(&self.targets.strikes).with_min_len(together);
-        let vols =
-            smiles.map(|(smile, strikes)| vanilla::volatilities(&model, smile, strikes, self.progress));
+        let smiles = self.targets.smiles.par_iter().zip(&self.targets.strikes).with_min_len(8);
+        let vols = smiles.map(|(smile, strikes)| match smile.has_drops() {
+            true => vanilla::volatilities(&model, &smile.at_flat_rates(), strikes, self.progress),
+            false => vanilla::volatilities(&model, smile, strikes, self.progress),
+        });
         Ok(vols.collect::<Result<Vec<_>, Error>>()?.concat())
     }
 }

@@ -1,5 +1,7 @@
 //! The quotes of one expiry.
 
+use std::collections::BTreeSet;
+
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Curves, Error, Market, Model, check};
 
@@ -84,6 +86,24 @@ impl Smile {
             return Err(Error::invalid_parameter("spot", other.market.spot(), allowed));
         }
         Ok(())
+    }
+
+    /// Checks that `smiles` have enough different quotes to tell so many `free` parameters.
+    pub(crate) fn check_enough(smiles: &[Self], free: usize) -> Result<(), Error> {
+        let keys = smiles.iter().flat_map(|smile| {
+            smile.quotes.iter().map(|quote| (smile.expiry.to_bits(), quote.strikes[0].to_bits(), &quote.name))
+        });
+        match keys.collect::<BTreeSet<_>>().len() {
+            quotes if quotes < free => Err(Error::Unsupported(format!(
+                "{free} parameters need at least {free} different quotes, but there are {quotes}; add quotes or fix parameters"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// The same quotes, forward and discount factor, without curves or cash dividends.
+    pub(crate) fn at_flat_rates(&self) -> Self {
+        Self { beside_curves: self.market, curves: Curves::new(), ..self.clone() }
     }
 
     /// The curves.

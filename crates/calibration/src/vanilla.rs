@@ -1,7 +1,7 @@
 //! A model's implied volatilities, from the same engines that price barriers.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Contract, Error, Estimate, Payoff, Problem, Progress, Reduction, advance};
+use knockout_core::{Complex64, Contract, Error, Estimate, Payoff, Problem, Progress, Reduction, advance};
 use knockout_pde::Request;
 use knockout_special::normal::density;
 use rayon::prelude::*;
@@ -13,6 +13,17 @@ const GRID_ACCURACY: f64 = 4e-5;
 /// What a Fourier integral must reach, as a fraction of the spot.
 const FOURIER_ACCURACY: f64 = 1e-8;
 
+fn put(smile: &Smile, strike: f64) -> Result<Problem, Error> {
+    let contract = Contract::new(Payoff::put(strike)?, smile.expiry)?;
+    Ok(Reduction::on(&contract, &smile.beside_curves, &smile.curves, &[])?.legs.swap_remove(0).problem)
+}
+
+/// Whether `model` needs no grid for `smile`.
+pub(crate) fn has_formula(model: &dyn Dynamics, smile: &Smile) -> bool {
+    let has_transform = || model.transform(Complex64::new(0.0, -0.5), model.start(), smile.expiry).is_some();
+    !smile.has_drops() && (model.flat_volatility().is_some() || has_transform())
+}
+
 /// The implied volatility at each strike, with its estimated error.
 pub(crate) fn volatilities(
     model: &dyn Dynamics,
@@ -22,11 +33,7 @@ pub(crate) fn volatilities(
 ) -> Result<Vec<(f64, f64)>, Error> {
     advance(progress, 0.0)?;
     let (market, root) = (&smile.market, smile.expiry.sqrt());
-    let put = |strike: f64| {
-        let contract = Contract::new(Payoff::put(strike)?, smile.expiry)?;
-        Ok(Reduction::on(&contract, &smile.beside_curves, &smile.curves, &[])?.legs.swap_remove(0).problem)
-    };
-    let puts = strikes.iter().map(|&strike| put(strike)).collect::<Result<Vec<Problem>, Error>>()?;
+    let puts = strikes.iter().map(|&strike| put(smile, strike)).collect::<Result<Vec<Problem>, Error>>()?;
     let share = market.spot() * (-market.dividend() * smile.expiry).exp();
     let guess = root * if smile.quotes.is_empty() { model.volatility() } else { smile.level() };
     let tolerance =
@@ -53,7 +60,7 @@ pub(crate) fn volatilities(
             None => {
                 let spots: Vec<f64> = strikes.iter().map(|strike| (market.spot() / strike).ln()).collect();
                 let least = strikes.iter().map(|&strike| tolerance(strike)).fold(f64::INFINITY, f64::min);
-                let prices = on_grid(&put(market.spot())?, &spots, least)?.into_iter().zip(&spots);
+                let prices = on_grid(&put(smile, market.spot())?, &spots, least)?.into_iter().zip(&spots);
                 prices
                     .map(|(price, x)| Estimate::new(price.jet * (-x).exp(), price.error * (-x).exp()))
                     .collect()

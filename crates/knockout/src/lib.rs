@@ -16,7 +16,7 @@
 //! | to | use |
 //! |---|---|
 //! | describe a trade | [`Contract`], made of a [`Payoff`] and a [`Barrier`]; [`Market`] |
-//! | choose a model | [`Sabr`], [`Heston`], [`BlackScholes`], or your own [`Model`] |
+//! | choose a model | [`Sabr`], [`Heston`], [`BlackScholes`], or your own as a [`Definition`] or a [`Model`] |
 //! | let things change with time | [`Curves`], [`Periods`], [`Schedule`] |
 //! | price it, or a book of them | [`Pricer`] |
 //! | see the terms of the expansion | [`Series`] |
@@ -64,8 +64,8 @@ pub use trade::Trade;
 /// ```
 pub mod calibration {
     pub use knockout_calibration::{
-        AtmConvention, Calibrator, DeltaConvention, Fit, FitWarning, FxQuotes, Miss, Smile, Strangle,
-        Surface, SurfaceCalibrator,
+        AtmConvention, Calibrator, DeltaConvention, Fit, FitWarning, FxQuotes, Miss, ModelCalibrator,
+        ModelFit, Smile, Strangle, Surface, SurfaceCalibrator,
     };
 
     pub use crate::mixing::fit_mixing;
