@@ -2,6 +2,7 @@
 
 pub mod cases;
 pub mod exact;
+pub mod gallery;
 pub mod quotes;
 pub mod random;
 pub mod surfaces;

@@ -1,6 +1,6 @@
 //! Seeded random trades.
 
-use knockout::{AnyModel, Barrier, Contract, Error, Heston, Market, Payoff, RebateAt, Sabr, Trade};
+use knockout::{AnyModel, Barrier, Contract, Error, Heston, Market, Model, Payoff, RebateAt, Sabr, Trade};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -71,6 +71,11 @@ pub fn trade(regime: Regime, seed: u64) -> Result<Trade<AnyModel>, Error> {
     }
     let market = Market::new(100.0)?.with_rate(rates[0])?.with_dividend(rates[1])?;
     Ok(Trade::new(draw.model(vol, expiry)?, draw.contract(vol * expiry.sqrt(), expiry)?, market))
+}
+
+/// A model's volatility today.
+pub fn volatility(model: &impl Model) -> f64 {
+    model.generator(1.0, 0.0, model.factor_start()).spot_variance.sqrt()
 }
 
 struct Draw {

@@ -16,7 +16,7 @@ const SLOW_CORRELATION: f64 = 0.7;
 ///
 /// The floor is what a price error of 1e-5 of notional does to a difference over the Greek's natural scale.
 /// For vanna, volga and time decay it is ten times that.
-pub fn greeks_agree(trade: &Trade<AnyModel>) -> Result<Option<[bool; 6]>, Error> {
+pub fn greeks_agree<M: Model>(trade: &Trade<M>) -> Result<Option<[bool; 6]>, Error> {
     let auto = price(&Pricer::auto().with_greeks()?, trade)?;
     let reference = price(&Pricer::pde().with_tolerance(REFERENCE_TOLERANCE)?.with_greeks()?, trade)?;
     let (model, expiry) = (trade.model(), trade.contract().expiry());
@@ -85,8 +85,8 @@ impl Verdict {
 }
 
 /// A trade to be priced at some tolerance and checked.
-pub struct Trial<'a> {
-    trade: &'a Trade<AnyModel>,
+pub struct Trial<'a, M = AnyModel> {
+    trade: &'a Trade<M>,
     tolerance: f64,
     exact: Option<Estimate>,
 }
@@ -95,6 +95,13 @@ impl<'a> Trial<'a> {
     /// Computes the exact price, if there is one.
     pub fn new(trade: &'a Trade<AnyModel>, tolerance: f64) -> Self {
         Self { trade, tolerance, exact: exact::price(trade) }
+    }
+}
+
+impl<'a, M: Model> Trial<'a, M> {
+    /// For a model that has no exact prices.
+    pub fn without_exact(trade: &'a Trade<M>, tolerance: f64) -> Self {
+        Self { trade, tolerance, exact: None }
     }
 
     /// Whether `auto` has an exact price to be compared with, or may take the series, which the PDE can check.

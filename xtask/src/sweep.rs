@@ -1,10 +1,12 @@
 //! `cargo xtask sweep`: `auto` and the PDE on seeded random trades, against independent references.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use anyhow::{Context, Result, ensure};
-use knockout::{AnyModel, Error, Method, Pricer, Trade};
+use knockout::{Error, Method, Model, Pricer};
 use knockout_book::GREEK_COLUMNS;
+use knockout_tests::gallery;
 use knockout_tests::random::{Regime, trade};
 use knockout_tests::sweep::{Reference, Trial, Verdict, greeks_agree};
 use rayon::prelude::*;
@@ -18,7 +20,7 @@ pub(crate) struct Sweep {
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Sweep just this regime
-    #[arg(long, value_parser = ["mild", "market", "extreme", "edge"])]
+    #[arg(long, value_parser = ["mild", "market", "extreme", "edge", "gallery"])]
     regime: Option<String>,
     /// The tolerance of the prices
     #[arg(long, default_value_t = Pricer::DEFAULT_TOLERANCE)]
@@ -34,27 +36,53 @@ pub(crate) struct Sweep {
     greeks: bool,
 }
 
+/// Where trades come from.
+#[derive(Clone, Copy)]
+enum Source {
+    BuiltIn(Regime),
+    Gallery,
+}
+
+impl Source {
+    fn describe(self, seed: u64) -> Result<String, Error> {
+        Ok(match self {
+            Self::BuiltIn(regime) => format!("{:?}", trade(regime, seed)?),
+            Self::Gallery => format!("{:?}", gallery::trade(seed)?),
+        })
+    }
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::BuiltIn(regime) => regime.fmt(f),
+            Self::Gallery => f.write_str("Gallery"),
+        }
+    }
+}
+
 impl Sweep {
     pub(crate) fn run(&self) -> Result<()> {
         if self.greeks { self.greeks() } else { self.prices() }
     }
 
-    fn regimes(&self) -> impl Iterator<Item = Regime> {
-        let is_wanted = |regime: &Regime| {
+    fn regimes(&self) -> impl Iterator<Item = Source> {
+        let is_wanted = |regime: &Source| {
             self.regime.as_ref().is_none_or(|name| name.eq_ignore_ascii_case(&format!("{regime:?}")))
         };
-        [Regime::Mild, Regime::Market, Regime::Extreme, Regime::Edge].into_iter().filter(is_wanted)
+        let built_in = [Regime::Mild, Regime::Market, Regime::Extreme, Regime::Edge].map(Source::BuiltIn);
+        built_in.into_iter().chain([Source::Gallery]).filter(is_wanted)
     }
 
     /// What `check` finds for each seed.
     fn each<T: Send>(
         &self,
-        regime: Regime,
-        check: impl Fn(u64, &Trade<AnyModel>) -> Result<T, Error> + Sync,
+        regime: Source,
+        check: impl Fn(u64) -> Result<T, Error> + Sync,
     ) -> Result<Vec<(u64, T)>> {
         let seeds: Vec<u64> = (self.seed..self.seed + self.trades).collect();
         let one = |seed| {
-            let found = trade(regime, seed).and_then(|trade| check(seed, &trade));
+            let found = check(seed);
             Ok((seed, found.with_context(|| format!("{regime:?} trade {seed}"))?))
         };
         seeds.into_par_iter().with_max_len(1).map(one).collect()
@@ -69,7 +97,10 @@ impl Sweep {
         );
         let mut is_good = true;
         for regime in self.regimes() {
-            let verdicts = self.each(regime, |_, trade| greeks_agree(trade))?;
+            let verdicts = self.each(regime, |seed| match regime {
+                Source::BuiltIn(regime) => greeks_agree(&trade(regime, seed)?),
+                Source::Gallery => greeks_agree(&gallery::trade(seed)?),
+            })?;
             let verdicts: Vec<_> =
                 verdicts.into_iter().filter_map(|(seed, agree)| Some((seed, agree?))).collect();
             let off: [usize; 6] =
@@ -97,12 +128,18 @@ impl Sweep {
         let mut faults = Vec::new();
         for regime in self.regimes() {
             let mut rows = BTreeMap::<_, Vec<Verdict>>::new();
-            for (seed, verdicts) in self.each(regime, |seed, trade| self.verdicts(seed, trade))? {
+            let check = |seed| match regime {
+                Source::BuiltIn(regime) => self.verdicts(seed, &Trial::new(&trade(regime, seed)?, self.tol)),
+                Source::Gallery => {
+                    self.verdicts(seed, &Trial::without_exact(&gallery::trade(seed)?, self.tol))
+                }
+            };
+            for (seed, verdicts) in self.each(regime, check)? {
                 for (way, verdict) in verdicts {
                     if is_fault(&verdict) {
                         faults.push(format!(
-                            "{regime:?} trade {seed}, {way}: {verdict:?}\n  {:?}",
-                            trade(regime, seed)?
+                            "{regime:?} trade {seed}, {way}: {verdict:?}\n  {}",
+                            regime.describe(seed)?
                         ));
                     } else if !verdict.is_covered() && verdict.reference != Reference::MonteCarlo {
                         eprintln!(
@@ -122,8 +159,11 @@ impl Sweep {
     }
 
     /// Each check of a trade, with the way to the price that it checks.
-    fn verdicts(&self, seed: u64, trade: &Trade<AnyModel>) -> Result<Vec<(&'static str, Verdict)>, Error> {
-        let trial = Trial::new(trade, self.tol);
+    fn verdicts<M: Model>(
+        &self,
+        seed: u64,
+        trial: &Trial<'_, M>,
+    ) -> Result<Vec<(&'static str, Verdict)>, Error> {
         let is_thorough = seed.is_multiple_of(self.thin);
         let mut verdicts = Vec::new();
         if is_thorough || trial.has_independent_reference() {

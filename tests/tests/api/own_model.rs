@@ -10,6 +10,10 @@ use crate::{Outcome, assert_close, market, up_and_out_call};
 #[allow(unreachable_pub)]
 mod example;
 
+#[path = "../../../crates/knockout/examples/formulas.rs"]
+#[allow(unreachable_pub)]
+mod formulas;
+
 use example::{SchobelZhu, corridor_spread};
 
 /// Prices with `auto`, checks that against the PDE and Monte Carlo, and returns the method.
@@ -30,6 +34,7 @@ fn all_engines_agree(model: &impl Model) -> anyhow::Result<Method> {
 #[test]
 fn the_example_runs_on_every_engine() -> Outcome {
     example::main()?;
+    formulas::main()?;
     let mild = SchobelZhu { vol: 0.2, kappa: 0.3, theta: 0.22, xi: 0.04, rho: -0.5 };
     assert!(matches!(all_engines_agree(&mild)?, Method::Expansion(_)));
     assert_eq!(all_engines_agree(&SchobelZhu { kappa: 3.0, xi: 0.3, ..mild })?, Method::Pde);
@@ -40,11 +45,18 @@ fn the_example_runs_on_every_engine() -> Outcome {
 fn the_guide_quotes_the_example() {
     let (guide, example) = (
         include_str!("../../../docs/own-model.md"),
-        include_str!("../../../crates/knockout/examples/own_model.rs"),
+        concat!(
+            include_str!("../../../crates/knockout/examples/own_model.rs"),
+            include_str!("../../../crates/knockout/examples/formulas.rs")
+        ),
     );
     let blocks: Vec<&str> =
         guide.split("```rust\n").skip(1).filter_map(|rest| rest.split("```").next()).collect();
     assert!(!blocks.is_empty() && blocks.iter().all(|block| example.contains(block)), "{blocks:?}");
+    let file = guide.split("```toml\n").nth(1).and_then(|rest| rest.split("```").next());
+    assert!(
+        file.is_some_and(|file| include_str!("../../../examples/models/three-halves.toml").ends_with(file))
+    );
 }
 
 #[derive(Clone, Copy)]
