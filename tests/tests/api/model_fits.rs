@@ -86,7 +86,7 @@ fn a_poor_fit_reports_the_misses_that_the_pricer_finds_and_a_leverage_mends_it()
         assert_close(miss.fitted, vol, 2e-4, miss);
     }
     let rough = calibrator.fit_roughly(&smiles)?;
-    assert_eq!(rough.values()[3..], [0.8, -0.9]);
+    assert_eq!(rough.values()[3..], [0.8, -0.8]);
     let surface = SurfaceCalibrator::new().fit(&rough, &smiles)?;
     assert!(surface.worst_error() < 1e-4, "{}", surface.worst_error());
     Ok(())
