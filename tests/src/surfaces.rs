@@ -23,7 +23,8 @@ pub struct Known {
     pub price_rows: Vec<Cells>,
 }
 
-fn number(row: &Cells, column: &str) -> Result<f64> {
+/// The number in a column.
+pub fn number(row: &Cells, column: &str) -> Result<f64> {
     Ok(row.get(column).with_context(|| format!("{column} is missing"))?.parse()?)
 }
 

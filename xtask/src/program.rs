@@ -41,7 +41,7 @@ impl Program {
 
     /// Writes a book with the columns `names`.
     pub(crate) fn write_book(&self, names: &[String], rows: impl Iterator<Item = Cells>) -> Result<PathBuf> {
-        let path = self.folder.path().join("book.csv");
+        let path = self.file("book.csv");
         let mut writer = csv::Writer::from_path(&path)?;
         writer.write_record(names)?;
         for row in rows {
@@ -53,8 +53,13 @@ impl Program {
 
     /// Prices `book` from CSV to CSV.
     pub(crate) fn price(&self, book: &Path, options: &str) -> Result<Cost> {
+        self.run("price", book, options)
+    }
+
+    /// Runs the command `verb` on `input`.
+    pub(crate) fn run(&self, verb: &str, input: &Path, options: &str) -> Result<Cost> {
         let mut command = Command::new(&self.path);
-        command.arg("price").arg(book).args(options.split_whitespace());
+        command.arg(verb).arg(input).args(options.split_whitespace());
         command.stdout(std::fs::File::create(self.result())?).stderr(Stdio::null());
         let began = Instant::now();
         let used = command.spawn()?.wait4()?;
@@ -76,6 +81,11 @@ impl Program {
     }
 
     fn result(&self) -> PathBuf {
-        self.folder.path().join("result.csv")
+        self.file("result.csv")
+    }
+
+    /// A path in its folder.
+    pub(crate) fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
     }
 }

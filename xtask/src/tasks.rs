@@ -7,7 +7,9 @@ mod compare;
 mod program;
 mod reproduce;
 mod stream;
+mod surfaces;
 mod sweep;
+mod timed;
 
 use std::path::{Path, PathBuf};
 
@@ -34,6 +36,26 @@ enum Task {
     },
     /// Compare auto and the PDE with independent references on seeded random trades
     Sweep(sweep::Sweep),
+    /// Compare auto with a tighter PDE and with Monte Carlo on random curves, periods and schedules
+    Timed {
+        /// The trades
+        #[arg(long, default_value_t = 1000)]
+        trades: u64,
+        /// How many of them to simulate too
+        #[arg(long, default_value_t = 300)]
+        simulated: u64,
+        /// The seed of the first
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+    },
+    /// Fit a leverage to each file of quotes in a folder, and price the quotes again from the saved fit
+    Surfaces {
+        /// The folder
+        folder: PathBuf,
+        /// The mixing of the stochastic models
+        #[arg(long, default_value_t = 0.6)]
+        mixing: f64,
+    },
     /// Measure speed and accuracy beside QuantLib, which is installed from PyPI under target/
     Compare {
         /// The parts to run [default: all]
@@ -54,6 +76,8 @@ fn main() -> Result<()> {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
         Task::Sweep(sweep) => sweep.run(),
+        Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
+        Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
         Task::Compare { parts } => compare::run(&parts),
         Task::Stream => stream::run(),
         Task::Accuracy { check } => accuracy::run(check),
