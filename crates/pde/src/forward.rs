@@ -19,10 +19,10 @@ use crate::reach::Scales;
 use crate::refine::with_stepper;
 use crate::transfer::{After, Event, Frame, Transfer};
 
-/// The degree, the density and the factor nodes of each resolution. Each is about five times as accurate as
-/// the one before, and costs two to three times as much.
+/// The degree, the density and the factor nodes of each resolution. Each costs three to four times as much as
+/// the one before. Far strikes are reached at rare values of the factor, so its nodes grow faster than for a price.
 const RESOLUTIONS: [(usize, f64, usize); 5] =
-    [(4, 1.0, 16), (5, 1.1, 20), (6, 1.25, 28), (7, 1.4, 40), (8, 1.6, 52)];
+    [(4, 1.0, 16), (5, 1.0, 24), (5, 1.3, 32), (6, 1.35, 44), (7, 1.45, 56)];
 /// The factor's span on the coarsest in standard deviations, and what each finer one adds.
 const FACTOR_SPAN: [f64; 2] = [4.4, 0.25];
 /// The same for how far a mesh goes beyond the outermost knots, in the standard deviations there.

@@ -27,15 +27,10 @@ pub use self::result::Surface;
 use self::slice::{Slice, Trial};
 use crate::Smile;
 
-/// A fit stands once a finer grid moves its volatilities by no more than this, root mean square within an expiry: a
-/// tenth of a basis point.
-const GRID_ACCURACY: f64 = 1e-5;
-/// Where the quotes cannot be met, it may move them by this fraction of the misses.
-const SHARE_OF_MISS: f64 = 0.25;
 /// No finer grid is tried that would take the multiplications beyond this: a few seconds.
-const MAX_WORK: f64 = 4e10;
-/// A fit on the next grid takes about this many times as many, given its better start.
-const DEARER: f64 = 2.5;
+const MAX_WORK: f64 = 2.5e10;
+/// The fit of a slice on the next grid, and its check on the one after, cost about this many solves on the next.
+const NEXT_SOLVES: f64 = 6.5;
 
 /// Fits a [`Leverage`](knockout_core::Leverage) to the smiles of many expiries, period by period.
 ///
@@ -98,7 +93,7 @@ impl SurfaceCalibrator {
             let (coarse, fine) = (coarse?, fine?);
             let (mut fitted, mut measured, mut levels) =
                 (None::<Trial<'_>>, Vec::<Trial<'_>>::new(), Vec::new());
-            let (before, mut agrees) = (work, true);
+            let mut agrees = true;
             // Whether another grid follows is not known yet, so each may take all that is left of the bar.
             let share = left / expiries.len() as f64;
             for (index, expiry) in expiries.iter().enumerate() {
@@ -108,8 +103,8 @@ impl SurfaceCalibrator {
                 let check = finer.attempt(trial.logarithms.clone())?;
                 guesses.splice(index..guesses.len().min(index + 1), [trial.logarithms.clone()]);
                 work += slice.work + finer.work;
-                if trial.distance(&check) > GRID_ACCURACY.max(SHARE_OF_MISS * trial.rms()) {
-                    let next = DEARER * (work - before) * expiries.len() as f64 / (index + 1) as f64;
+                if !slice.agree(&trial, &check) {
+                    let next = NEXT_SOLVES * finer.work * expiries.len() as f64;
                     if agrees && work + next <= MAX_WORK && resolution + 2 < Carrier::RESOLUTIONS {
                         continue 'grids;
                     }

@@ -40,6 +40,13 @@ const LEAST_VEGA: f64 = 2e-5;
 /// What the integration in time may leave, as a fraction of a standard deviation times the least vega.
 const TIME_ACCURACY: f64 = 1e-4;
 
+/// Two grids agree on a quote within a fifth of a basis point of volatility. Beyond about 10-delta, where vega is
+/// below [`LIQUID_VEGA`], they may differ by more in proportion, up to three times that.
+const GRID_ACCURACY: [f64; 2] = [2e-5, 6e-5];
+const LIQUID_VEGA: f64 = 0.15;
+/// Where the quotes cannot be met, they may also differ by this fraction of the root-mean-square miss.
+const SHARE_OF_MISS: f64 = 0.5;
+
 /// A period with its leverage.
 pub(super) struct Trial<'a> {
     pub(super) logarithms: DVector<f64>,
@@ -56,11 +63,6 @@ impl Trial<'_> {
     pub(super) fn rms(&self) -> f64 {
         self.residuals.norm() / (self.residuals.len() as f64).sqrt()
     }
-
-    /// The same of their differences from those of `other`.
-    pub(super) fn distance(&self, other: &Self) -> f64 {
-        (&self.residuals - &other.residuals).norm() / (self.residuals.len() as f64).sqrt()
-    }
 }
 
 /// The way to one expiry.
@@ -72,7 +74,8 @@ pub(super) struct Slice<'a, 'b> {
     /// The weights at the start, on this period's mesh.
     start: Weights,
     quoted: Reading<'a>,
-    /// How much each quote counts.
+    /// The vega of each quote, and how much it counts.
+    vegas: Vec<f64>,
     emphasis: DVector<f64>,
     tolerance: f64,
     progress: Option<&'b Progress>,
@@ -106,6 +109,7 @@ impl<'a, 'b> Slice<'a, 'b> {
             ),
             tolerance: TIME_ACCURACY
                 * vegas.iter().fold(1.0, |least: f64, &vega| least.min(vega)).max(10.0 * LEAST_VEGA),
+            vegas,
             carrier,
             model,
             expiry,
@@ -128,6 +132,18 @@ impl<'a, 'b> Slice<'a, 'b> {
         let reading = self.quoted.of(&marginal);
         let residuals = DVector::from_vec(reading.misses()).component_mul(&self.emphasis);
         Ok(Trial { logarithms, spline, weights, marginal, reading, residuals })
+    }
+
+    /// Whether a `finer` grid confirms `trial`.
+    pub(super) fn agree(&self, trial: &Trial<'_>, finer: &Trial<'_>) -> bool {
+        let allowed = |vega: &f64| {
+            (GRID_ACCURACY[0] * LIQUID_VEGA / vega).clamp(GRID_ACCURACY[0], GRID_ACCURACY[1])
+                + SHARE_OF_MISS * trial.rms()
+        };
+        (&trial.residuals - &finer.residuals)
+            .iter()
+            .zip(&self.vegas)
+            .all(|(gap, vega)| gap.abs() <= allowed(vega))
     }
 
     /// Finds the best leverage, from `guess` if there is one. Returns it with the level that it is judged against.
