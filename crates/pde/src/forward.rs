@@ -24,9 +24,10 @@ use crate::transfer::{After, Event, Frame, Transfer};
 const RESOLUTIONS: [(usize, f64, usize); 5] =
     [(4, 1.0, 16), (5, 1.0, 24), (5, 1.3, 32), (6, 1.35, 44), (7, 1.45, 56)];
 /// The factor's span on the coarsest in standard deviations, and what each finer one adds.
-const FACTOR_SPAN: [f64; 2] = [4.4, 0.25];
-/// The same for how far a mesh goes beyond the outermost knots, in the standard deviations there.
-const MARGIN: [f64; 2] = [6.0, 0.7];
+const FACTOR_SPAN: [f64; 2] = [4.6, 0.3];
+/// The same for how far a mesh goes beyond the outermost knots, in the standard deviations there. Under a
+/// volatile factor tails are heavy, and elements out there are few.
+const MARGIN: [f64; 2] = [13.0, 2.0];
 /// No mesh goes further than this in x beyond them. The spot is a martingale, so little comes back from there.
 const MOST_MARGIN: f64 = 9.0;
 /// The size of elements at the forward, in standard deviations, and its growth inside the knots and beyond them.

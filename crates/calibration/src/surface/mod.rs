@@ -91,14 +91,14 @@ impl SurfaceCalibrator {
             let [coarse, fine] =
                 [resolution, resolution + 1].map(|resolution| Carrier::new(&models, &periods, resolution));
             let (coarse, fine) = (coarse?, fine?);
-            let (mut fitted, mut measured, mut levels) =
+            let (mut fitted, mut measured, mut fights) =
                 (None::<Trial<'_>>, Vec::<Trial<'_>>::new(), Vec::new());
             let mut agrees = true;
             // Whether another grid follows is not known yet, so each may take all that is left of the bar.
             let share = left / expiries.len() as f64;
             for (index, expiry) in expiries.iter().enumerate() {
                 let mut slice = Slice::new((&coarse, model), expiry, fitted.as_ref(), progress);
-                let (trial, level) = slice.fit(guesses.get(index).cloned())?;
+                let trial = slice.fit(guesses.get(index).cloned())?;
                 let mut finer = Slice::new((&fine, model), expiry, measured.last(), progress);
                 let check = finer.attempt(trial.logarithms.clone())?;
                 guesses.splice(index..guesses.len().min(index + 1), [trial.logarithms.clone()]);
@@ -110,13 +110,13 @@ impl SurfaceCalibrator {
                     }
                     agrees = false;
                 }
-                levels.push(level);
+                fights.push(finer.fights_factor(&check));
                 measured.push(check);
                 fitted = Some(trial);
                 advance(progress, share)?;
                 left -= share;
             }
-            return result::Report::new(layout, smiles, (measured, levels), agrees, model);
+            return result::Report::new(layout, smiles, (measured, fights), agrees);
         }
         Err(Error::NotFinite("the fit of the leverage"))
     }

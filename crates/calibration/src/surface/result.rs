@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use knockout_core::dynamics::Dynamics;
 use knockout_core::{Curves, Error, Leverage, Market, Model, Periods, check};
 use knockout_pde::Marginal;
 
@@ -15,8 +14,6 @@ use crate::{FitWarning, Miss, Smile, arbitrage};
 
 /// The largest miss that passes without a warning: two basis points of volatility.
 const LIMIT: f64 = 2e-4;
-/// A leverage is extreme if it is this many times above, or below, the level that the money suggests.
-const EXTREME: [f64; 2] = [5.0, 8.0];
 /// The arbitrages that are named. A noisy chain has one at every expiry.
 const NAMED: usize = 4;
 
@@ -32,13 +29,12 @@ pub(super) struct Report {
 }
 
 impl Report {
-    /// From what the finer grid `measured`, with the level that each expiry's leverage is judged against.
+    /// From what the finer grid `measured`, and whether each expiry's leverage fights the factor.
     pub(super) fn new(
         layout: &Layout,
         given: &[Smile],
-        (measured, levels): (Vec<Trial<'_>>, Vec<f64>),
+        (measured, fights): (Vec<Trial<'_>>, Vec<bool>),
         agrees: bool,
-        model: &dyn Dynamics,
     ) -> Result<Self, Error> {
         let spot = layout.market.spot();
         let smiles: Vec<Smile> = layout.expiries.iter().map(|expiry| expiry.smile.clone()).collect();
@@ -50,7 +46,6 @@ impl Report {
             arbitrages.into_iter().map(|description| FitWarning::Arbitrage { description }).collect();
 
         let (mut leverage, mut extreme, mut by_expiry) = (Leverage::new(spot)?, None, Vec::new());
-        let is_stochastic = model.at(0.0, model.start()).factor_variance > 0.0;
         for (index, (expiry, trial)) in layout.expiries.iter().zip(&measured).enumerate() {
             let knots =
                 expiry.focus.knots.iter().zip(&trial.logarithms).map(|(x, log)| (spot * x.exp(), log.exp()));
@@ -66,13 +61,10 @@ impl Report {
                     .into_iter(),
             );
 
-            let [lowest, highest] = [trial.logarithms.min(), trial.logarithms.max()];
-            let is_extreme =
-                highest - levels[index] > EXTREME[0].ln() || levels[index] - lowest > EXTREME[1].ln();
             // An arbitrage asks for an extreme leverage at any mixing.
             let is_sound = || arbitrage::find(&smiles[index.saturating_sub(1)..=index]).is_empty();
-            if extreme.is_none() && is_stochastic && expiry.mixing > 0.0 && is_extreme && is_sound() {
-                let (lowest, highest) = (lowest.exp(), highest.exp());
+            if extreme.is_none() && fights[index] && is_sound() {
+                let [lowest, highest] = [trial.logarithms.min(), trial.logarithms.max()].map(f64::exp);
                 extreme = Some(FitWarning::MixingTooHigh { expiry: expiry.smile.expiry, lowest, highest });
             }
         }

@@ -19,6 +19,8 @@ const EXACT: f64 = 2e-6;
 /// Nor does a round that promises to gain less than this fraction of the cost.
 const LEAST_GAIN: f64 = 0.01;
 const MAX_ROUNDS: usize = 24;
+/// How often a search that has stalled short of the quotes starts afresh from where it is.
+const RESTARTS: usize = 2;
 /// The steps of Gauss-Newton on the stand-in in one round.
 const INNER_STEPS: usize = 6;
 /// A bend of 1 in ln L from one knot to the next costs as much as a miss of this fraction of the volatility. That
@@ -40,12 +42,17 @@ const LEAST_VEGA: f64 = 2e-5;
 /// What the integration in time may leave, as a fraction of a standard deviation times the least vega.
 const TIME_ACCURACY: f64 = 1e-4;
 
-/// Two grids agree on a quote within a fifth of a basis point of volatility. Beyond about 10-delta, where vega is
+/// Two grids agree on a quote within a fifth of a basis point of volatility. Beyond about 2-delta, where vega is
 /// below [`LIQUID_VEGA`], they may differ by more in proportion, up to three times that.
 const GRID_ACCURACY: [f64; 2] = [2e-5, 6e-5];
-const LIQUID_VEGA: f64 = 0.15;
+const LIQUID_VEGA: f64 = 0.05;
 /// Where the quotes cannot be met, they may also differ by this fraction of the root-mean-square miss.
 const SHARE_OF_MISS: f64 = 0.5;
+
+/// A leverage is extreme if it is this many times above or below both 1 and the level that the money suggests. That is the
+/// factor's doing if its volatility, given the spot, is off its mean by this much the other way.
+const EXTREME: f64 = 4.0;
+const BY_FACTOR: f64 = 2.0;
 
 /// A period with its leverage.
 pub(super) struct Trial<'a> {
@@ -146,9 +153,30 @@ impl<'a, 'b> Slice<'a, 'b> {
             .all(|(gap, vega)| gap.abs() <= allowed(vega))
     }
 
-    /// Finds the best leverage, from `guess` if there is one. Returns it with the level that it is judged against.
-    pub(super) fn fit(&mut self, guess: Option<DVector<f64>>) -> Result<(Trial<'a>, f64), Error> {
+    /// Whether `trial` has a leverage that is extreme because of the factor, rather than because of the quotes.
+    pub(super) fn fights_factor(&self, trial: &Trial<'_>) -> bool {
+        let rows = self.carrier.variances(&trial.weights, self.model);
+        let total = |column: usize| {
+            rows.windows(2)
+                .map(|two| (two[1][0] - two[0][0]) * (two[0][column] + two[1][column]))
+                .sum::<f64>()
+        };
+        let mean = total(2) / total(1);
+        let is_fought = |(&x, logarithm): (&f64, &f64)| {
+            let [_, density, variance] = rows[rows.partition_point(|row| row[0] < x).min(rows.len() - 1)];
+            // Both as logarithms: the leverage over what the money suggests, and the part of it that undoes the factor.
+            let departure = logarithm - (self.expiry.smile.level() / mean.sqrt()).ln();
+            let undoing = 0.5 * (mean * density / variance).ln();
+            departure.abs().min(logarithm.abs()) > EXTREME.ln()
+                && undoing * departure.signum() > BY_FACTOR.ln()
+        };
+        self.expiry.focus.knots.iter().zip(&trial.logarithms).any(is_fought)
+    }
+
+    /// Finds the best leverage, from `guess` if there is one.
+    pub(super) fn fit(&mut self, guess: Option<DVector<f64>>) -> Result<Trial<'a>, Error> {
         let Expiry { smile, focus, periods, .. } = self.expiry;
+        let model = self.model;
         let length = smile.expiry - periods[0].start;
         let before = self.earlier.map(|earlier| {
             let smile = &earlier.reading.targets.smiles[0];
@@ -172,22 +200,32 @@ impl<'a, 'b> Slice<'a, 'b> {
         let first = guess.unwrap_or_else(|| guide.best_from(&flat, 2.0 * FIRST_TRUST).0);
 
         let mut best = self.attempt(first)?;
-        let mut at_end = self.carrier.variances(&best.weights, self.model);
-        for (end, start) in at_end.iter_mut().zip(at_start.iter().flatten()) {
-            (end[1], end[2]) = (end[1] + start[1], end[2] + start[2]);
-        }
-        guide.local.learn(&at_end);
-        guide.reading = best.reading.clone();
-        guide.anchor(&best);
-        let mut trust = FIRST_TRUST;
-        for _ in 0..MAX_ROUNDS {
+        let restart = |guide: &mut Guide<'a>, carrier: &Carrier, best: &Trial<'a>| {
+            let mut at_end = carrier.variances(&best.weights, model);
+            for (end, start) in at_end.iter_mut().zip(at_start.iter().flatten()) {
+                (end[1], end[2]) = (end[1] + start[1], end[2] + start[2]);
+            }
+            guide.local.learn(&at_end);
+            guide.reading = best.reading.clone();
+            guide.drift.fill(0.0);
+            guide.anchor(best);
+        };
+        restart(&mut guide, self.carrier, &best);
+        let (mut trust, mut restarts) = (FIRST_TRUST, 0);
+        for round in 0..MAX_ROUNDS {
             if best.residuals.amax() < EXACT {
                 break;
             }
             let cost = guide.cost(&best.residuals, &best.logarithms);
             let (next, promised) = guide.best_from(&best.logarithms, trust);
             if promised.is_nan() || promised > (1.0 - LEAST_GAIN) * cost {
-                break;
+                // What the guide has learnt from far trials may be what holds it back.
+                if round == 0 || restarts == RESTARTS || best.residuals.amax() < GRID_ACCURACY[0] {
+                    break;
+                }
+                restart(&mut guide, self.carrier, &best);
+                (trust, restarts) = (trust.max(0.1 * FIRST_TRUST), restarts + 1);
+                continue;
             }
             let stride = (&next - &best.logarithms).amax();
             let trial = match self.attempt(next) {
@@ -204,7 +242,7 @@ impl<'a, 'b> Slice<'a, 'b> {
                 None => trust = 0.4 * stride,
             }
         }
-        Ok((best, level))
+        Ok(best)
     }
 }
 
