@@ -43,8 +43,8 @@ const LEAST_VEGA: f64 = 2e-5;
 const TIME_ACCURACY: f64 = 1e-4;
 
 /// Two grids agree on a quote within a fifth of a basis point of volatility. Beyond about 2-delta, where vega is
-/// below [`LIQUID_VEGA`], they may differ by more in proportion, up to three times that.
-const GRID_ACCURACY: [f64; 2] = [2e-5, 6e-5];
+/// below [`LIQUID_VEGA`], they may differ by more in proportion, up to twice that.
+const GRID_ACCURACY: [f64; 2] = [2e-5, 4e-5];
 const LIQUID_VEGA: f64 = 0.05;
 /// Where the quotes cannot be met, they may also differ by this fraction of the root-mean-square miss.
 const SHARE_OF_MISS: f64 = 0.5;
