@@ -87,7 +87,7 @@ def puts(model: str, p: Values, size: int) -> Callable[[float], float]:
         inverses = [np.linalg.inv(step - root * np.eye(size + 1)) for root in (pole, pole.conjugate())]
         residue = (6 + 2 * pole) / (pole - pole.conjugate())
         rule = residue * inverses[0] + residue.conjugate() * inverses[1]
-        values = np.ones(size + 1)
+        values: Array = np.ones(size + 1)
         for _ in range(256):
             values = rule @ values
         return complex(probe @ values / probe.sum())
