@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 use knockout::{AnyModel, Price, Pricer, Trade};
 use knockout_book::{
-    BookModel, Cell, CurveRows, Header, Notation, Parameters, Place, Reader, Table, constant_model,
+    BookModel, Cell, CurveRows, Header, Notation, Parameters, Place, Reader, RowModel, Table, constant_model,
 };
 
 /// A row of a CSV file, by column name. Empty cells are left out.
@@ -136,7 +136,8 @@ pub fn load_timed(path: &Path) -> Result<Vec<Case<BookModel>>> {
 /// Reads a case file whose models are constant.
 pub fn load(path: &Path) -> Result<Vec<Case>> {
     let constant = |Case { trade, cells }: Case<BookModel>| {
-        let model = *constant_model(trade.model()).context("a model changes by period")?;
+        let model = constant_model(trade.model()).and_then(RowModel::builtin);
+        let model = model.context("a model changes by period")?;
         let trade =
             Trade::new(model, trade.contract().clone(), *trade.market()).with_curves(trade.curves().clone());
         Ok(Case { trade, cells })

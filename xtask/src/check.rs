@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use knockout::{Price, Pricer, Progress, Simulation};
-use knockout_book::{BookModel, Fitting, Place, Table};
+use knockout_book::{BookModel, Definitions, Fitting, Place, Table};
 use knockout_tests::cases::{self, SIDE_FILES, price_all};
 
 type Case = cases::Case<BookModel>;
@@ -102,7 +102,7 @@ fn simulated(cases: &[Case]) -> Result<()> {
 /// Fits SABR to each FX smile. Its liquid quotes must reprice within 0.02 volatility points, or be warned of.
 fn smiles(path: &Path) -> Result<()> {
     let (reader, rows) = cases::open(path, Table::Quotes)?;
-    let fitting = Fitting::new("sabr", &[], true, Progress::new())?;
+    let fitting = Fitting::new(("sabr", &Definitions::default()), &[], true, Progress::new())?;
     let (mut repriced, mut warned) = (0, 0);
     for (cells, line) in rows.iter().zip(2..) {
         let cells = cases::select(&reader, cells);

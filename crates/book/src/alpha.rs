@@ -7,9 +7,9 @@
 use knockout::{AnyModel, Sabr};
 
 use crate::Column::Alpha;
-use crate::Fault;
 use crate::fields::Fields;
 use crate::market::Setting;
+use crate::{Fault, RowModel};
 
 /// An α beside a `vol` agrees with it if it is within this share of any of the conversions in use.
 const SAME_ALPHA: f64 = 1e-3;
@@ -64,11 +64,13 @@ impl Fields<'_> {
     /// Doubts an α that stands beside the `vol` of `model`, unless it says the same.
     pub(crate) fn compare_alpha(
         &mut self,
-        model: &AnyModel,
+        model: &RowModel,
         setting: &Setting,
         expiry: f64,
     ) -> Result<(), Fault> {
-        let (AnyModel::Sabr(model), Some(_)) = (model, self.stray(Alpha)) else { return Ok(()) };
+        let (RowModel::Builtin(AnyModel::Sabr(model)), Some(_)) = (model, self.stray(Alpha)) else {
+            return Ok(());
+        };
         let Some(alpha) = self.leniently(Alpha, Self::number) else { return Ok(()) };
         let levels = [setting.market.spot(), setting.flat(expiry)?.forward(expiry)];
         let [a, b] = levels.map(|level| alpha * level.powf(model.beta() - 1.0) / model.vol());

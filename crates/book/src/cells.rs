@@ -66,7 +66,14 @@ const OTHERS: usize = Column::ALL.len() - Column::PLAIN;
 #[derive(Clone, Debug)]
 pub struct Cells<'a> {
     plain: [Cell<'a>; Column::PLAIN],
-    others: Option<Box<[Cell<'a>; OTHERS]>>,
+    others: Option<Box<Others<'a>>>,
+}
+
+#[derive(Clone, Debug)]
+struct Others<'a> {
+    known: [Cell<'a>; OTHERS],
+    /// The parameters that only the user's models have, in the order of [`Header::own`](crate::Header::own).
+    own: Vec<Cell<'a>>,
 }
 
 impl<'a> Cells<'a> {
@@ -82,9 +89,26 @@ impl<'a> Cells<'a> {
     #[inline(never)]
     fn set_other(&mut self, column: Column, cell: Cell<'a>) {
         if self.others.is_some() || cell != Cell::Empty {
-            let others = self.others.get_or_insert_with(|| Box::new([Cell::Empty; OTHERS]));
-            others[column as usize - Column::PLAIN] = cell;
+            self.others().known[column as usize - Column::PLAIN] = cell;
         }
+    }
+
+    fn others(&mut self) -> &mut Others<'a> {
+        self.others.get_or_insert_with(|| Box::new(Others { known: [Cell::Empty; OTHERS], own: Vec::new() }))
+    }
+
+    /// Fills the cell of the column at `slot` among [`Header::own`](crate::Header::own).
+    #[inline(never)]
+    pub fn set_own(&mut self, slot: usize, cell: Cell<'a>) {
+        if self.others.is_some() || cell != Cell::Empty {
+            let own = &mut self.others().own;
+            own.resize(own.len().max(slot + 1), Cell::Empty);
+            own[slot] = cell;
+        }
+    }
+
+    pub(crate) fn own(&self, slot: usize) -> Cell<'a> {
+        self.others.as_ref().and_then(|others| others.own.get(slot).copied()).unwrap_or(Cell::Empty)
     }
 
     /// Whether only the columns of a plain trade are filled.
@@ -107,7 +131,7 @@ impl<'a> Index<Column> for Cells<'a> {
     fn index(&self, column: Column) -> &Cell<'a> {
         match (self.plain.get(column as usize), &self.others) {
             (Some(cell), _) => cell,
-            (None, Some(others)) => &others[column as usize - Column::PLAIN],
+            (None, Some(others)) => &others.known[column as usize - Column::PLAIN],
             (None, None) => &Cell::Empty,
         }
     }

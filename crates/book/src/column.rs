@@ -13,11 +13,13 @@ pub enum Table {
     Curves,
     /// Days that are no business days.
     Holidays,
+    /// Trades with their market prices.
+    Touches,
 }
 
 impl Table {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Book, Self::Quotes, Self::Parameters, Self::Curves, Self::Holidays];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Book, Self::Quotes, Self::Parameters, Self::Curves, Self::Holidays, Self::Touches];
 }
 
 /// What a column holds.
@@ -31,7 +33,8 @@ pub(crate) enum Content {
     Time,
 }
 
-const B: u8 = 1 << Table::Book as u8;
+const T: u8 = 1 << Table::Touches as u8;
+const B: u8 = 1 << Table::Book as u8 | T;
 const Q: u8 = 1 << Table::Quotes as u8;
 const P: u8 = 1 << Table::Parameters as u8;
 const C: u8 = 1 << Table::Curves as u8;
@@ -92,7 +95,7 @@ macro_rules! columns {
 
 // The columns of a plain trade come first, up to `Xi`: see `Column::PLAIN`.
 columns! {
-    Model "model" Word (B | P) [] "black-scholes, sabr or heston";
+    Model "model" Word (B | P) [] "black-scholes, sabr, heston, or the name of a model from --define";
     Payoff "payoff" Word (B) ["call_put" "put_call" "?option_type" "?cp" "?type"] "call, put, digital-call, digital-put, cash (pays 1), none (only the rebate), one-touch, no-touch, double-one-touch or double-no-touch";
     Barrier "barrier" Word (B) ["barrier_type"] "up-out, up-in, down-out, down-in, double-out, double-in, up-in-down-out, down-in-up-out or none";
     Spot "spot" Amount (B | Q) ["spot_price" "spot_rate" "underlying_price" "s0" "?s"] "The spot";
@@ -134,6 +137,17 @@ columns! {
     Status "status" Word (P | LATER) [] "The warnings of the fit";
     Misses "misses" Word (P | LATER) [] "The quotes that were fitted";
     FittedSpot "fitted_spot" Amount (P | LATER) ["?spot"] "The spot of the quotes";
+    Definition "definition" Word (P | LATER) [] "The formulas of the user's model that was fitted";
+    RmsError "rms_error" Amount (P | LATER) [] "The root mean square of the misses";
+    WorstError "worst_error" Amount (P | LATER) [] "The largest miss";
+    SurfaceFormat "surface_format" Amount (P | LATER) [] "The version of a saved surface";
+    Rows "rows" Amount (P | LATER) [] "The number of its rows";
+    Checksum "checksum" Word (P | LATER) [] "Their checksum";
+    Part "part" Word (P | LATER) [] "What the row of a surface holds";
+    Item "item" Word (P | LATER) [] "The name of its parameter, or the text of its warning";
+    SpotLevel "spot_level" Amount (P | LATER) [] "The level of the spot at a knot of the leverage";
+    Value "value" Amount (P | LATER) [] "Its number";
+    MarketPrice "market_price" Amount (T) [] "What the market pays for the row's quantity";
     Curve "curve" Word (C) ["curve_name" "curve_id" "?name"] "The name of the curve";
     Df "df" Amount (C) ["discount_factor" "?discount"] "The discount factor, in place of rate";
     Cash "cash" Amount (C) ["cash_dividend" "?amount"] "A dividend, by which the spot drops";
@@ -144,10 +158,11 @@ columns! {
     Rr10 "rr10" Ratio (Q) ["10rr" "10d_rr"] "The 10-delta risk reversal";
     Bf10 "bf10" Ratio (Q) ["10bf" "10d_bf"] "The 10-delta butterfly";
     DeltaConvention "delta_convention" Word (Q) [] "spot, forward, spot-premium-adjusted or forward-premium-adjusted";
-    AtmConvention "atm_convention" Word (Q) [] "delta-neutral, delta-neutral-premium-adjusted, forward or spot";
+    AtmConvention "atm_convention" Word (Q) [] "delta-neutral (by the delta convention), delta-neutral-unadjusted, delta-neutral-premium-adjusted, forward or spot";
     BfType "bf_type" Word (Q) [] "smile-strangle or market-strangle";
     DfDom "df_dom" Amount (Q) [] "The domestic discount factor, in place of rate";
     DfFor "df_for" Amount (Q) [] "The foreign discount factor, in place of dividend";
+    Mixing "mixing" Ratio (Q | P | LATER) [] "What a surface multiplies the volatility of its factor by, up to this expiry: 0 is local volatility [default: 1]";
 }
 
 /// A set of columns.
@@ -171,6 +186,16 @@ impl Column {
     /// How many columns a plain trade can use. Reading one never looks at the others.
     pub(crate) const PLAIN: usize = Self::Xi as usize + 1;
 
+    /// The parameters of the built-in models. The user's may have these names too.
+    pub(crate) const PARAMETERS: &[Self] = {
+        use Column::*;
+        &[Vol, Nu, Rho, Lambda, Theta, Beta, V0, Kappa, Xi, Alpha]
+    };
+
+    /// The quotes that are in units of volatility.
+    pub(crate) const VOLATILITIES: [Self; 6] =
+        [Self::Vol, Self::Atm, Self::Rr25, Self::Bf25, Self::Rr10, Self::Bf10];
+
     /// Vague names that a column has in one kind of table only.
     pub(crate) fn local_aliases(self, table: Table) -> &'static [&'static str] {
         match (table, self) {
@@ -183,7 +208,8 @@ impl Column {
     /// Whether its name is used for something else so often, or matters so little, that a near miss of it
     /// means nothing.
     pub(crate) fn is_incidental(self) -> bool {
-        matches!(self, Self::Tenor | Self::Pair | Self::Status | Self::Misses | Self::FittedSpot | Self::Date)
+        let is_written_by_fit = (Self::Status as usize..=Self::Value as usize).contains(&(self as usize));
+        is_written_by_fit || matches!(self, Self::Tenor | Self::Pair | Self::Date)
     }
 
     /// The columns that are read in `table`.

@@ -48,6 +48,11 @@ pub(crate) struct Coverage {
 }
 
 impl Coverage {
+    /// That of a surface, which warns of its expiries itself.
+    pub(crate) fn of_spot(spot: f64) -> Self {
+        Self { spots: Span(Some((spot, spot))), ..Self::default() }
+    }
+
     /// Adds a row of a fit. Its misses are like `K90@0.5000=+1.2e-4 atm@1.0000=-3.0e-8`.
     pub(crate) fn include(&mut self, fields: &mut Fields<'_>, expiry: Option<f64>) {
         self.spots.include(fields.leniently(FittedSpot, Fields::number));
@@ -60,7 +65,7 @@ impl Coverage {
     }
 
     /// The doubts about a trade at this spot and expiry.
-    pub(crate) fn doubts(&self, spot: f64, expiry: f64) -> impl Iterator<Item = Fault> {
+    pub(crate) fn doubts(&self, spot: f64, expiry: f64) -> impl Iterator<Item = Fault> + use<> {
         let (levels, what) =
             if self.spots.0.is_some() { (self.spots, "spot") } else { (self.strikes, "strikes") };
         let far_spot = levels.excludes(spot, FAR_SPOT, FAR_SPOT).map(|fitted| {

@@ -4,6 +4,9 @@ use crate::column::Content;
 use crate::words::{self, Words};
 use crate::{Cell, Cells, Column, Fault, Notation, Reader, list};
 
+/// A volatility of fewer points than this is more likely a decimal.
+const FEWEST_POINTS: f64 = 1.0;
+
 /// Bare numbers that are more likely percentages without their sign.
 struct Limits {
     /// Those outside this range are doubted.
@@ -58,6 +61,11 @@ impl<'a> Fields<'a> {
     #[inline]
     pub(crate) fn cell(&self, column: Column) -> Cell<'a> {
         self.cells[column]
+    }
+
+    /// The cell at `slot` among the parameters that only the user's models have.
+    pub(crate) fn own_cell(&self, slot: usize) -> Cell<'a> {
+        self.cells.own(slot)
     }
 
     /// The cell of a column that may be left out, unless it is blank or NaN.
@@ -223,6 +231,9 @@ impl<'a> Fields<'a> {
                 Err(refuse("is a percentage, but an amount is needed"))
             };
         }
+        if self.reader.header.is_in_points(column) {
+            return Ok(Some(self.convert_points(column, number)));
+        }
         if number != 0.0 && self.reader.header.is_in_percent(column) {
             return Err(refuse(
                 "has no % sign while the header has one; put it in the cell, or take it out of the header",
@@ -240,6 +251,18 @@ impl<'a> Fields<'a> {
             self.doubts.push(fault);
         }
         Ok(Some(number))
+    }
+
+    /// A quote in volatility points as a decimal. One that was supplied has been converted already.
+    fn convert_points(&mut self, column: Column, points: f64) -> f64 {
+        if self.reader.supplies(column) {
+            return points;
+        }
+        if matches!(column, Column::Vol | Column::Atm) && points < FEWEST_POINTS {
+            self.doubt(column, format_args!("was read as {points}%, since --vol-unit is points"));
+        }
+        // Rounded once, so that 9.1 points are the same float as 9.1%.
+        format!("{points}e-2").parse().unwrap_or(points)
     }
 
     /// A number without which `user` cannot do.

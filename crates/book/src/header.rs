@@ -4,9 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
 use crate::column::ColumnSet;
+use crate::definitions::{other_meaning, shared_column};
 use crate::notice;
 use crate::results::{GREEK_COLUMNS, RESULT_COLUMNS};
-use crate::{Cell, Cells, Column, Fault, Table};
+use crate::{Cell, Cells, Column, Definitions, Fault, Table};
 
 /// Ordinary words that are one slip away from a column's name, but no slip.
 const INNOCENT: [&str; 17] = [
@@ -23,8 +24,12 @@ pub struct Header {
     names: Vec<String>,
     /// Each known column with its position.
     known: Vec<(Column, usize)>,
-    /// The columns whose name has a percent sign.
+    /// The plain name and the position of each parameter that only the user's models have.
+    own: Vec<(String, usize)>,
+    definitions: Definitions,
+    /// The columns whose name has a percent sign, or whose bare numbers are said to be percentages.
     in_percent: ColumnSet,
+    in_points: bool,
     /// Names that may have been meant as a known column.
     doubts: Vec<String>,
     notice: Option<String>,
@@ -55,6 +60,9 @@ fn recognise(name: &str, table: Table) -> Option<Meaning> {
 }
 
 impl Header {
+    /// The units in which a volatility of 20% is 0.2, and 20.
+    pub const VOL_UNITS: [&str; 2] = ["decimal", "points"];
+
     /// The column that `name` spells.
     pub fn recognise(name: &str, table: Table) -> Option<Column> {
         recognise(name, table).map(|(column, _)| column)
@@ -67,21 +75,46 @@ impl Header {
 
     /// Reads a header. `supplied` are the columns that come from elsewhere if the table lacks them.
     pub fn new(names: Vec<String>, table: Table, supplied: &[Column]) -> Result<Self, Fault> {
+        Self::with_definitions(names, table, supplied, &Definitions::default())
+    }
+
+    /// The same where rows may name the models of `definitions`.
+    pub fn with_definitions(
+        names: Vec<String>,
+        table: Table,
+        supplied: &[Column],
+        definitions: &Definitions,
+    ) -> Result<Self, Fault> {
+        let own = own_columns(&names, table, definitions)?;
+        let is_own = |index: usize| own.iter().any(|own| own.1 == index);
         // Alone, rf may be the risk-free rate. Beside rd it is the foreign one.
         let has_rd = Column::Rate.is_in(table) && names.iter().any(|name| plain(name) == "rd");
         let foreign = |name: &str| (has_rd && plain(name) == "rf").then_some((Column::Dividend, true));
-        let matches: Vec<_> =
-            names.iter().map(|name| recognise(name, table).or_else(|| foreign(name))).collect();
-        let mut header =
-            Self { names, known: Vec::new(), in_percent: ColumnSet::EMPTY, doubts: Vec::new(), notice: None };
+        let meaning = |(index, name): (usize, &String)| {
+            recognise(name, table).or_else(|| foreign(name)).filter(|_| !is_own(index))
+        };
+        let matches: Vec<_> = names.iter().enumerate().map(meaning).collect();
+        let mut header = Self {
+            names,
+            known: Vec::new(),
+            own: own.clone(),
+            definitions: definitions.clone(),
+            in_percent: ColumnSet::EMPTY,
+            in_points: false,
+            doubts: Vec::new(),
+            notice: None,
+        };
+        let mut lacking = if Column::Model.is_in(table) { definitions.parameters() } else { Vec::new() };
+        lacking.retain(|parameter| own.iter().all(|own| own.0 != plain(parameter)));
         header.place(&matches)?;
 
         let absent: Vec<Column> =
             Column::of(table).filter(|&column| !header.has(column) && !column.is_incidental()).collect();
         let mut unread = Vec::new();
         for (index, name) in header.names.iter().enumerate() {
-            if matches[index].is_none() && name.len() < 64 {
-                match doubt_name(name, index, &absent, supplied)? {
+            if matches[index].is_none() && name.len() < 64 && !is_own(index) {
+                match doubt_name(name, index, &absent, supplied)?.or_else(|| doubt_parameter(name, &lacking))
+                {
                     Some(doubt) => header.doubts.push(doubt),
                     None => unread.push(name.as_str()),
                 }
@@ -142,6 +175,37 @@ impl Header {
         &self.known
     }
 
+    /// The plain name and the position of each column that is a parameter of the user's models alone.
+    pub fn own(&self) -> &[(String, usize)] {
+        &self.own
+    }
+
+    pub(crate) fn definitions(&self) -> &Definitions {
+        &self.definitions
+    }
+
+    /// Reads quoted volatilities without a percent sign in `unit`: one of [`VOL_UNITS`](Self::VOL_UNITS).
+    pub fn set_vol_unit(&mut self, unit: &str) -> Result<(), Fault> {
+        if !Self::VOL_UNITS.contains(&unit) {
+            let units = Self::VOL_UNITS.join(" or ");
+            return Err(Fault::of_row(format!(
+                "the vol unit {} is not known; write {units}",
+                Cell::text(unit)
+            )));
+        }
+        self.in_points = unit == Self::VOL_UNITS[1];
+        Column::VOLATILITIES
+            .into_iter()
+            .filter(|_| self.in_points)
+            .for_each(|column| self.in_percent.insert(column));
+        Ok(())
+    }
+
+    /// Whether a bare number in `column` is known to be a percentage.
+    pub(crate) fn is_in_points(&self, column: Column) -> bool {
+        self.in_points && Column::VOLATILITIES.contains(&column)
+    }
+
     /// Whether the table has `column`.
     pub fn has(&self, column: Column) -> bool {
         self.position(column).is_some()
@@ -171,6 +235,9 @@ impl Header {
         let mut cells = Cells::default();
         for &(column, index) in &self.known {
             cells.set(column, cell(index));
+        }
+        for (slot, own) in self.own.iter().enumerate() {
+            cells.set_own(slot, cell(own.1));
         }
         cells
     }
@@ -205,6 +272,44 @@ impl Header {
             .map(rename)
             .collect()
     }
+}
+
+/// The columns that are parameters of `definitions`. A fit that holds its own definition may have any.
+fn own_columns(
+    names: &[String],
+    table: Table,
+    definitions: &Definitions,
+) -> Result<Vec<(String, usize)>, Fault> {
+    let has = |column: Column| names.iter().any(|name| Header::recognise(name, table) == Some(column));
+    let is_defined_within = table == Table::Parameters && has(Column::Definition) && has(Column::Misses);
+    let known: Vec<String> = definitions.parameters().into_iter().map(plain).collect();
+    let mut own = Vec::<(String, usize)>::new();
+    if !Column::Model.is_in(table) || (known.is_empty() && !is_defined_within) {
+        return Ok(own);
+    }
+    for (index, name) in names.iter().enumerate() {
+        let key = plain(name);
+        let is_free = || !key.is_empty() && shared_column(name).is_none() && other_meaning(name).is_none();
+        if known.contains(&key) || (is_defined_within && is_free()) {
+            if let Some((_, earlier)) = own.iter().find(|own| own.0 == key) {
+                let (first, second, name) = (earlier + 1, index + 1, Cell::text(name));
+                return Err(Fault::of_row(format!(
+                    "duplicate column: columns {first} and {second} both give {name}; remove or rename one"
+                )));
+            }
+            own.push((key, index));
+        }
+    }
+    Ok(own)
+}
+
+/// The doubt about an unknown name that may have been meant as one of the `lacking` parameters.
+fn doubt_parameter(name: &str, lacking: &[&str]) -> Option<String> {
+    let is_near = |parameter: &&&str| {
+        parameter.len() > 3 && strsim::damerau_levenshtein(&plain(name), &plain(parameter)) <= 1
+    };
+    let parameter = lacking.iter().find(is_near)?;
+    Some(format!("column {} is not known and was ignored: is it {parameter}?", Cell::text(name)))
 }
 
 /// The doubt about an unknown name at `index`, if it may have been meant as one of the `absent` columns.
@@ -243,6 +348,7 @@ fn is_slip(name: &str, column: Column) -> bool {
     let name = plain(name);
     let is_other = |word: &&str| **word == name;
     if INNOCENT.iter().any(is_other)
+        || (column == Column::Mixing && name == "fixing")
         || RESULT_COLUMNS.iter().any(is_other)
         || GREEK_COLUMNS.iter().any(is_other)
     {

@@ -8,7 +8,7 @@ use crate::fields::Fields;
 use crate::{Cell, Column, Fault};
 
 /// A forward that is rounded to five digits is within this share of the true one.
-const SAME_FORWARD: f64 = 1e-4;
+pub(crate) const SAME_FORWARD: f64 = 1e-4;
 
 /// A forward whose logarithm is further from the spot's than this, and than 1 a year, is something else, such
 /// as forward points. A dividend that is due tomorrow stays below it.
@@ -77,7 +77,7 @@ impl<'a> Fields<'a> {
 
     /// Adds the curve that a cell names to `curves`. What is left of the flat rate is 0.
     #[cold]
-    fn add_curve(
+    pub(crate) fn add_curve(
         &mut self,
         column: Column,
         fault: Fault,
@@ -102,7 +102,12 @@ impl<'a> Fields<'a> {
     }
 
     /// Sets the dividend yield that gives the row's forward, or only compares the two if the row has both.
-    fn meet_forward(&mut self, setting: &mut Setting, expiry: f64, has_dividend: bool) -> Result<(), Fault> {
+    pub(crate) fn meet_forward(
+        &mut self,
+        setting: &mut Setting,
+        expiry: f64,
+        has_dividend: bool,
+    ) -> Result<(), Fault> {
         let Some(forward) = self.leniently(Forward, Self::number) else { return Ok(()) };
         let implied = setting.flat(expiry)?.forward(expiry);
         let gap = (forward / implied).ln();

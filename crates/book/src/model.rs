@@ -1,4 +1,4 @@
-//! The model columns of a row, in both directions.
+//! The model columns of a row.
 
 use std::sync::LazyLock;
 
@@ -8,9 +8,8 @@ use knockout_models::{BLACK_SCHOLES, HESTON, Parametric, SABR};
 use crate::Column::{Alpha, Beta, Kappa, Lambda, Nu, Theta, V0, Vol, Xi};
 use crate::fields::{Fields, missing};
 use crate::header::plain;
-use crate::message::rounded;
 use crate::words::{self, MODELS, ModelKind};
-use crate::{BookModel, Cell, Column, Fault};
+use crate::{BookModel, Cell, Column, Fault, RowModel};
 
 /// The most parameters that a built-in model has.
 const MOST_PARAMETERS: usize = 6;
@@ -55,6 +54,11 @@ impl ModelKind {
         &LAYOUTS[self as usize]
     }
 
+    /// Some model of this kind.
+    pub(crate) fn template(self) -> &'static AnyModel {
+        self.layout().template
+    }
+
     /// The columns of its parameters, in the model's order. The first is the factor's value today.
     pub(crate) fn columns(self) -> &'static [Column] {
         &self.layout().columns
@@ -74,18 +78,28 @@ fn foreign_names(column: Column) -> &'static [&'static str] {
 }
 
 /// A model as a row states it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Stated {
-    pub(crate) model: AnyModel,
+    pub(crate) model: RowModel,
     /// Whether its `vol` is SABR's usual α, which needs the spot and the forward to become a volatility.
     pub(crate) is_alpha: bool,
 }
 
 impl Fields<'_> {
-    /// The model that the row's own columns describe. Its factor begins at `start` unless the row says where.
+    /// The model that the row's own columns describe. In a later period, its factor begins where that of the
+    /// `first` does unless the row says where.
     #[inline]
-    pub(crate) fn model(&mut self, mut start: Option<f64>) -> Result<Stated, Fault> {
-        let kind = self.required_word(Column::Model, MODELS)?;
+    pub(crate) fn model(&mut self, first: Option<&RowModel>) -> Result<Stated, Fault> {
+        let kind = match self.required_word(Column::Model, MODELS) {
+            Ok(kind) => kind,
+            Err(fault) => {
+                let first = first
+                    .and_then(|first| if let RowModel::Formula(first) = first { Some(first) } else { None });
+                return Ok(Stated { model: self.formula_model(fault, first)?.into(), is_alpha: false });
+            }
+        };
+        // Black-Scholes has no factor, so its volatility belongs to the period.
+        let mut start = first.filter(|first| !first.is_flat()).map(knockout::Model::factor_start);
         let layout = kind.layout();
         self.doubt_others(kind);
         let is_alpha = kind == ModelKind::Sabr && !self.has(Vol) && self.has(Alpha);
@@ -118,7 +132,7 @@ impl Fields<'_> {
                 self.doubt(Vol, format_args!("is a lognormal volatility of over 100%; {ALPHA_HINT}"));
             }
         }
-        Ok(Stated { model, is_alpha })
+        Ok(Stated { model: model.into(), is_alpha })
     }
 
     #[cold]
@@ -150,68 +164,59 @@ impl Fields<'_> {
     fn doubt_others(&mut self, kind: ModelKind) {
         for &column in &kind.layout().others {
             if self.cell(column) != Cell::Empty {
-                self.doubt_other(column, kind);
+                self.doubt_other(column, kind.name());
             }
         }
-        if !self.is_plain() && kind != ModelKind::Sabr {
-            self.doubt_other(Alpha, kind);
+        if !self.is_plain() {
+            if kind != ModelKind::Sabr {
+                self.doubt_other(Alpha, kind.name());
+            }
+            self.doubt_own_strangers(kind.name(), &[]);
         }
     }
 
-    fn doubt_other(&mut self, column: Column, kind: ModelKind) {
+    pub(crate) fn doubt_other(&mut self, column: Column, model: &str) {
         if self.stray(column).is_some() && !(column == Beta && self.number(Beta) == Ok(Some(1.0))) {
-            self.doubt(column, format_args!("was ignored, since {} has no {}", kind.name(), column.name()));
+            self.doubt(column, format_args!("was ignored, since {model} has no {}", column.name()));
         }
     }
 
     /// Refuses a row that takes the model `fitted` from elsewhere but says something else itself.
     pub(crate) fn agree_with(&mut self, fitted: &BookModel) -> Result<(), Fault> {
-        let kind = ModelKind::of(fitted.first());
-        let conflict = |column: Column, own: String, fitted: String| {
-            Fault::new(
-                column,
-                format!("{own} contradicts the fitted {}, {fitted}; clear it, or clear smile", column.name()),
-            )
+        let (first, is_levered) = (fitted.first(), fitted.leverage().is_some());
+        let conflict = |name: &str, own: String, fitted: String| Fault {
+            column: Column::named(name),
+            cause: format!("{own} contradicts the fitted {name}, {fitted}; clear it, or clear smile"),
         };
-        if let Some(own) = self.word(Column::Model, MODELS)?.filter(|&own| own != kind) {
-            return Err(conflict(Column::Model, own.name().into(), kind.name().into()));
+        let own = self.label(Column::Model).filter(|_| self.has(Column::Model));
+        if let Some(own) = own.filter(|own| !first.is_called(is_levered, own)) {
+            return Err(conflict(Column::Model.name(), own, first.name(is_levered)));
         }
-        for (index, &column) in kind.columns().iter().enumerate() {
-            let Some(own) = self.number(column)? else { continue };
+        let kind = first.builtin().as_ref().map(ModelKind::of);
+        let parameters = if is_levered && first.is_flat() { &[] } else { first.parameters() };
+        for (index, parameter) in parameters.iter().enumerate() {
+            let own = match kind {
+                Some(kind) => self.number(kind.columns()[index])?,
+                None => self.parameter(parameter.name())?,
+            };
+            let Some(own) = own else { continue };
             let mut values = fitted.models().map(|(_, model)| model.values()[index]);
-            if let Some(fitted) = values.find(|fitted| (own - fitted).abs() > 1e-12 * fitted.abs()) {
-                return Err(conflict(column, own.to_string(), fitted.to_string()));
+            if let Some(fitted) = values.find(|fitted| (own - fitted).abs() > SAME_VALUE * fitted.abs()) {
+                return Err(conflict(parameter.name(), own.to_string(), fitted.to_string()));
             }
         }
-        self.doubt_others(kind);
+        match kind.filter(|_| !is_levered) {
+            Some(kind) => self.doubt_others(kind),
+            None => self.doubt_strangers(&first.name(is_levered), parameters),
+        }
         Ok(())
     }
 }
 
+/// A row's parameter agrees with a fit's within this share, which is what a surface keeps of it.
+const SAME_VALUE: f64 = 1e-11;
+
 const ALPHA_HINT: &str = "if it is SABR's usual α, call the column alpha";
-
-/// A model and its parameters in a few words, for a label.
-pub fn describe_model(model: &AnyModel) -> String {
-    let pair = |(parameter, value): (&knockout_models::Parameter, f64)| {
-        format!("{} {}", parameter.name(), rounded(value))
-    };
-    let pairs: Vec<String> = model.parameters().iter().zip(model.values()).map(pair).collect();
-    format!("{}: {}", ModelKind::of(model).name(), pairs.join(", "))
-}
-
-/// `model` with each period's replaced by what `change` makes of it.
-pub fn map_periods<E: From<knockout::Error>>(
-    model: &BookModel,
-    mut change: impl FnMut(AnyModel) -> Result<AnyModel, E>,
-) -> Result<BookModel, E> {
-    let first = BookModel::new(change(*model.first())?);
-    model.models().skip(1).try_fold(first, |all, (from, &model)| Ok(all.then(from, change(model)?)?))
-}
-
-/// The one model that holds at all times, if it does not change by period.
-pub fn constant_model(model: &BookModel) -> Option<&AnyModel> {
-    Some(model.first()).filter(|_| model.models().nth(1).is_none())
-}
 
 #[cfg(test)]
 mod tests {

@@ -47,6 +47,7 @@ const TERMS: &[&str] = &[
     "cap",
     "floor",
     "leverage",
+    "mixing",
     "gearing",
     "participation",
     "averaging",
@@ -112,7 +113,7 @@ pub(crate) fn words(name: &str) -> Vec<String> {
 /// The notice about the `unread` columns of a table, if any needs one.
 pub(crate) fn of_unread(unread: &[&str], table: Table) -> Option<String> {
     let kinds: &[(&[&str], &str)] = match table {
-        Table::Book => &[
+        Table::Book | Table::Touches => &[
             (SIZES, "only quantity scales a price, and is negative for a sale"),
             (TERMS, "the prices take no account of such terms"),
         ],

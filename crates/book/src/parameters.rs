@@ -6,6 +6,7 @@ use crate::fields::Fields;
 use crate::lookalike::Lookalikes;
 use crate::message::some_of;
 use crate::periods::Fitted;
+use crate::surface::{Draft, Saved};
 use crate::{Cell, Cells, Column, Fault, Place, Reader};
 
 /// Separates a smile's name from its expiry in the name of a fit to one expiry.
@@ -14,11 +15,21 @@ pub(crate) const AT: char = '@';
 /// How far a trade's expiry may be from that of such a fit: half a day.
 const SAME_EXPIRY: f64 = 0.5 / 365.0;
 
+/// The surfaces whose warnings are spelled out.
+const MAX_NOTICES: usize = 4;
+
+/// What a name stands for.
+#[derive(Clone, Debug)]
+pub(crate) enum Source {
+    Plain(Fitted),
+    Surface(Saved),
+}
+
 #[derive(Clone, Debug)]
 struct Entry {
     expiry: Option<f64>,
     /// The model, or why there is none.
-    fitted: Result<Fitted, String>,
+    fitted: Result<Source, String>,
 }
 
 /// Fitted models by name.
@@ -29,16 +40,33 @@ pub struct Parameters {
     orphan: Option<String>,
     /// The names, if rows can be periods.
     lookalikes: Lookalikes,
+    /// The surfaces, until all their rows are there.
+    drafts: BTreeMap<String, Draft>,
+    /// The first row that cannot be read, in a table that has surfaces.
+    damage: Option<String>,
+    has_surfaces: bool,
 }
 
 impl Parameters {
-    /// Adds a row. One that cannot be read, or has a `flaw`, fails only the trades that refer to it.
+    /// Adds a row. One that cannot be read, or has a `flaw`, fails only the trades that refer to it, unless
+    /// it is part of a surface. Those serve only after [`finish`](Self::finish).
     pub fn add<'a>(&mut self, reader: &'a Reader, mut cells: Cells<'a>, place: Place, flaw: Option<Fault>) {
         let mut fields = Fields::new(reader, &mut cells);
         let describe = |fault: &Fault| fault.describe(place, &reader.header);
         let name = fields.label(Column::Smile).unwrap_or_default();
+        // A plain fit may stand among surfaces, and always has its model.
+        let is_plain =
+            flaw.is_none() && fields.has(Column::Model) && fields.given(Column::SurfaceFormat).is_none();
+        if reader.header.has(Column::SurfaceFormat) && !is_plain {
+            let add = || {
+                fields.check_surface_format().and_then(|()| self.drafts.entry(name).or_default().add(&fields))
+            };
+            let fault = flaw.map_or_else(add, Err).err();
+            self.damage = self.damage.take().or(fault.as_ref().map(describe));
+            return;
+        }
         if let Some(entry) = self.entries.get_mut(&name) {
-            if let Ok(fitted) = &mut entry.fitted
+            if let Ok(Source::Plain(fitted)) = &mut entry.fitted
                 && let Err(fault) = flaw.map_or_else(|| fitted.extend(&mut fields, place), Err)
             {
                 entry.fitted = Err(describe(&fault));
@@ -56,7 +84,43 @@ impl Parameters {
             let status = fields.label(Column::Status).filter(|status| status.starts_with("error: "));
             describe(&status.map_or(fault, |status| Fault::of_row(format!("the fit has an {status}"))))
         });
-        self.entries.insert(name, Entry { expiry, fitted });
+        self.entries.insert(name, Entry { expiry, fitted: fitted.map(Source::Plain) });
+    }
+
+    /// Checks the surfaces once all rows are added, and returns what to tell the user of them. If one is not as it
+    /// was written, nothing in the table can be trusted.
+    pub fn finish(&mut self) -> Result<Vec<String>, Fault> {
+        self.damage.take().map_or(Ok(()), |damage| Err(Fault::of_row(damage)))?;
+        let mut notices = Vec::new();
+        for (name, draft) in std::mem::take(&mut self.drafts) {
+            let title = if name.is_empty() {
+                "the surface".into()
+            } else {
+                format!("the surface {}", Cell::text(&name))
+            };
+            let twice = self.entries.contains_key(&name).then(|| "has a row that is not its own".into());
+            if let Some(damage) = draft.damage().or(twice) {
+                return Err(Fault::of_row(format!(
+                    "{title} {damage}; use the file as calibrate wrote it, or fit again"
+                )));
+            }
+            let saved = draft.finish().map_err(|fault| fault.cause);
+            let remarks = saved.iter().flat_map(|saved| &saved.remarks);
+            notices.extend(remarks.map(|remarks| format!("{title} was fitted with a warning: {remarks}")));
+            self.entries.insert(name, Entry { expiry: None, fitted: saved.map(Source::Surface) });
+            self.has_surfaces = true;
+        }
+        if notices.len() > MAX_NOTICES + 1 {
+            let more =
+                format!("{} more surfaces have a warning; see their status", notices.len() - MAX_NOTICES);
+            notices.splice(MAX_NOTICES.., [more]);
+        }
+        Ok(notices)
+    }
+
+    /// Whether a book may do without a spot. If the table is empty, that is the fault to name.
+    pub(crate) fn excuse_spot(&self) -> bool {
+        self.has_surfaces || self.entries.is_empty()
     }
 
     /// The doubt whether the model called `name` has all its rows.
@@ -66,7 +130,7 @@ impl Parameters {
     }
 
     /// The fit called `name`, or the one for that smile and `expiry`. Without a name there must be no choice.
-    pub(crate) fn find(&self, name: Option<&str>, expiry: f64) -> Result<&Fitted, Fault> {
+    pub(crate) fn find(&self, name: Option<&str>, expiry: f64) -> Result<&Source, Fault> {
         let refuse = |cause: String| Fault::new(Column::Smile, cause);
         let stem = |name: &'_ str| name.rsplit_once(AT).map_or(name, |(stem, _)| stem).to_owned();
         let name = match (name, self.entries.first_key_value(), self.entries.last_key_value()) {
@@ -111,7 +175,7 @@ impl Parameters {
 }
 
 impl Entry {
-    fn usable(&self, name: &str) -> Result<&Fitted, Fault> {
+    fn usable(&self, name: &str) -> Result<&Source, Fault> {
         self.fitted.as_ref().map_err(|cause| {
             Fault::new(
                 Column::Smile,

@@ -1,17 +1,16 @@
 //! The rows of a table of parameters that share a name: one model, or one for each period.
 
-use knockout::AnyModel;
-use knockout_models::Parametric;
+use knockout::{Model as _, Parametric};
 
 use crate::Column::{Alpha, Misses, Model, Smile, Status, Until};
 use crate::coverage::Coverage;
 use crate::fields::Fields;
 use crate::market::Setting;
 use crate::message::{MESSAGE_LENGTH, joined, shortened};
-use crate::model::{Stated, constant_model, map_periods};
+use crate::model::Stated;
 use crate::time::out_of_order;
 use crate::words::ModelKind;
-use crate::{BookModel, Fault, Place};
+use crate::{BookModel, Fault, Place, RowModel, constant_model, map_periods};
 
 /// The most doubts that are kept about one fit. Every trade on it repeats them.
 const MAX_DOUBTS: usize = 3;
@@ -65,26 +64,28 @@ impl Fitted {
     }
 
     /// The model of a later period, with its factor starting where the first period's does.
-    fn next_model(&self, fields: &mut Fields<'_>) -> Result<AnyModel, Fault> {
-        let first = *self.model.first();
-        let kind = ModelKind::of(&first);
-        // Black-Scholes has no factor, so its volatility belongs to the period.
-        let start = (kind != ModelKind::BlackScholes).then(|| first.values()[0]);
-        let Stated { model, is_alpha } = fields.model(start)?;
-        if ModelKind::of(&model) != kind {
-            let names = (ModelKind::of(&model).name(), kind.name());
-            let cause = format!("{} follows {}, but all periods must have the same model", names.0, names.1);
+    fn next_model(&self, fields: &mut Fields<'_>) -> Result<RowModel, Fault> {
+        let first = self.model.first();
+        let Stated { model, is_alpha } = fields.model(Some(first))?;
+        let [name, first_name] = [&model, first].map(|model| model.name(false));
+        if name != first_name {
+            let cause = format!("{name} follows {first_name}, but all periods must have the same model");
             return Err(Fault::new(Model, cause));
         }
-        let mut values = model.values();
-        if let Some(start) = start.filter(|&start| start != values[0]) {
-            let column = if is_alpha { Alpha } else { kind.columns()[0] };
-            fields.doubt(
-                column,
-                format_args!("was ignored, since the factor starts at the first row's {start}"),
-            );
-            values[0] = start;
+        let start = first.factor_start();
+        if model.factor_start() == start || first.is_flat() {
+            return Ok(model);
         }
+        let cause = format!("was ignored, since the factor starts at the first row's {start}");
+        let Some(kind) = model.builtin().as_ref().map(ModelKind::of) else {
+            if first.constant_volatility().and(model.constant_volatility()).is_none() {
+                fields.doubts.push(Fault::new(Model, format!("a start of {} {cause}", model.factor_start())));
+            }
+            return Ok(model);
+        };
+        fields.doubt(if is_alpha { Alpha } else { kind.columns()[0] }, cause);
+        let mut values = model.values();
+        values[0] = start;
         Ok(model.with_values(&values)?)
     }
 

@@ -1,14 +1,14 @@
 //! A row of quotes: one strike's volatility, or one FX expiry.
 
 use knockout::Market;
-use knockout::calibration::{FxQuotes, Smile};
+use knockout::calibration::{AtmConvention, DeltaConvention, FxQuotes, Smile, SurfaceCalibrator};
 
 use crate::fields::Fields;
 use crate::words::{ATM_CONVENTIONS, DELTA_CONVENTIONS, STRANGLES};
 use crate::{Cells, Column, Fault, Place, Reader};
 
 /// The name of a smile that has none.
-const UNNAMED: &str = "default";
+pub(crate) const UNNAMED: &str = "default";
 
 #[derive(Clone, Debug)]
 pub(crate) enum Quoted {
@@ -33,25 +33,59 @@ impl Quoted {
 pub struct QuoteRow {
     pub(crate) smile: String,
     pub(crate) quoted: Result<Quoted, String>,
+    /// Only a surface looks at it, or minds that it cannot be read.
+    pub(crate) mixing: Result<Option<f64>, String>,
     pub(crate) doubts: Vec<String>,
+}
+
+impl QuoteRow {
+    /// The name of the smile that it belongs to.
+    pub fn smile(&self) -> &str {
+        &self.smile
+    }
+}
+
+/// Names the option that settles a quote which looks like a percentage without its sign.
+fn with_unit_hint(mut fault: Fault) -> Fault {
+    let is_volatility = fault.column.is_some_and(|column| Column::VOLATILITIES.contains(&column));
+    if is_volatility && ["if that was meant", "has no % sign"].iter().any(|words| fault.cause.contains(words))
+    {
+        fault.cause += "; --vol-unit points reads all volatilities as percentages";
+    }
+    fault
 }
 
 impl Reader {
     /// Reads a row of quotes. It fails with `flaw` if there is one.
     pub fn quotes<'a>(&'a self, mut cells: Cells<'a>, place: Place, flaw: Option<Fault>) -> QuoteRow {
         let mut fields = Fields::new(self, &mut cells);
-        let quoted =
-            flaw.map_or_else(|| fields.quoted(), Err).map_err(|fault| fault.describe(place, &self.header));
+        let describe = |fault: Fault| with_unit_hint(fault).describe(place, &self.header);
+        let quoted = flaw.map_or_else(|| fields.quoted(), Err).map_err(describe);
+        let mixing = fields.mixing().map_err(describe);
         let doubts = fields
             .doubts
             .iter()
             .map(|fault| fault.describe(fault.column.map_or(Place::Only, |_| place), &self.header))
             .collect();
-        QuoteRow { smile: fields.label(Column::Smile).unwrap_or_else(|| UNNAMED.into()), quoted, doubts }
+        QuoteRow {
+            smile: fields.label(Column::Smile).unwrap_or_else(|| UNNAMED.into()),
+            quoted,
+            mixing,
+            doubts,
+        }
     }
 }
 
 impl Fields<'_> {
+    pub(crate) fn mixing(&mut self) -> Result<Option<f64>, Fault> {
+        if self.given(Column::Mixing).is_none() {
+            return Ok(None);
+        }
+        let mixing = self.number(Column::Mixing)?;
+        mixing.map(|mixing| SurfaceCalibrator::new().with_mixing(mixing)).transpose()?;
+        Ok(mixing)
+    }
+
     fn quoted(&mut self) -> Result<Quoted, Fault> {
         let expiry = self.required_expiry()?;
         let mut implied = [None; 2];
@@ -96,12 +130,14 @@ impl Fields<'_> {
             self.required_word(Column::AtmConvention, ATM_CONVENTIONS)?,
             self.required_word(Column::BfType, STRANGLES)?,
         );
-        let mut quotes = FxQuotes::new(
-            atm,
-            atm_convention,
-            self.required_word(Column::DeltaConvention, DELTA_CONVENTIONS)?,
-            strangle,
-        )?;
+        let delta_convention = self.required_word(Column::DeltaConvention, DELTA_CONVENTIONS)?;
+        let atm_convention = atm_convention.unwrap_or(match delta_convention {
+            DeltaConvention::SpotPremiumAdjusted | DeltaConvention::ForwardPremiumAdjusted => {
+                AtmConvention::DeltaNeutralPremiumAdjusted
+            }
+            _ => AtmConvention::DeltaNeutral,
+        });
+        let mut quotes = FxQuotes::new(atm, atm_convention, delta_convention, strangle)?;
         for (delta, columns) in [(0.25, [Column::Rr25, Column::Bf25]), (0.1, [Column::Rr10, Column::Bf10])] {
             if delta < 0.25 && !columns.iter().any(|&column| self.has(column)) {
                 continue;

@@ -2,6 +2,8 @@
 
 use crate::column::{ColumnSet, Content};
 use crate::fields::Fields;
+use crate::formula::ratio;
+use crate::header::plain;
 use crate::words::Monitoring;
 use crate::{Calendar, Cell, Cells, Column, CurveTable, Fault, Header, Notation, Parameters, list};
 
@@ -23,6 +25,8 @@ pub struct Reader {
     /// Values for columns that the table lacks.
     defaults: Vec<(Column, Supplied)>,
     supplied: ColumnSet,
+    /// The same for the parameters of the user's models, by plain name.
+    own_defaults: Vec<(String, f64)>,
     /// The notation of those that are kept as text.
     given: Notation,
     /// Doubts about the header and those values, which hold for every row.
@@ -49,6 +53,7 @@ impl Reader {
             tolerance: knockout::Pricer::DEFAULT_TOLERANCE,
             defaults: Vec::new(),
             supplied: ColumnSet::EMPTY,
+            own_defaults: Vec::new(),
             given: Notation::default(),
         }
     }
@@ -95,6 +100,13 @@ impl Reader {
                 Ok(number) => number.map(Supplied::Number),
                 Err(fault) => fields.curve(column, fault).map(|_| as_given)?,
             },
+            (Column::Mixing, _) => fields.mixing()?.map(Supplied::Number),
+            // What is usual for these depends on the model of each row.
+            (Column::Nu | Column::Xi | Column::Theta, _)
+                if self.header.definitions().names().next().is_some() =>
+            {
+                ratio(cell, "", &given).map_err(Fault::of_row)?.map(Supplied::Number)
+            }
             _ => fields.number(column)?.map(Supplied::Number),
         };
         self.doubts.extend(fields.doubts.into_iter().filter(|doubt| doubt.column.is_some()));
@@ -104,6 +116,20 @@ impl Reader {
             self.given = given.merge(self.given);
         }
         Ok(())
+    }
+
+    /// Gives every row `cell` for the parameter `name` of the user's models. Returns false, and does nothing, if the
+    /// table has that column.
+    pub fn supply_parameter(&mut self, name: &str, cell: Cell<'_>, given: Notation) -> Result<bool, Fault> {
+        let key = plain(name);
+        let is_lacking = self.header.own().iter().all(|own| own.0 != key);
+        let value = ratio(cell, "", &given).map_err(Fault::of_row)?;
+        self.own_defaults.extend(value.filter(|_| is_lacking).map(|value| (key, value)));
+        Ok(is_lacking)
+    }
+
+    pub(crate) fn supplied_parameter(&self, key: &str) -> Option<f64> {
+        self.own_defaults.iter().find(|default| default.0 == key).map(|default| default.1)
     }
 
     /// Whether every row gets the same value in `column`, from outside the table.
@@ -135,7 +161,7 @@ impl Reader {
         let needs = [
             (Column::Model, has(Column::Smile) || self.parameters.is_some()),
             (Column::Payoff, false),
-            (Column::Spot, false),
+            (Column::Spot, self.parameters.as_ref().is_some_and(Parameters::excuse_spot)),
             (Column::Expiry, has(Column::Tenor)),
         ];
         let lacking: Vec<&str> = needs

@@ -64,13 +64,14 @@ impl Outcome {
             }
             (_, warning) => {
                 let warnings = (!self.faults.is_empty()).then(|| joined(faults));
-                status(warnings.into_iter().chain(warning.map(|warning| warning.to_string()))).into()
+                status_of(warnings.into_iter().chain(warning.map(|warning| warning.to_string()))).into()
             }
         }
     }
 }
 
-pub(crate) fn status(warnings: impl Iterator<Item = String>) -> String {
+/// `ok`, or the `warnings` as a status.
+pub fn status_of(warnings: impl Iterator<Item = String>) -> String {
     let warnings: Vec<String> = warnings.collect();
     if warnings.is_empty() { "ok".into() } else { format!("warning: {}", warnings.join("; ")) }
 }
@@ -157,7 +158,7 @@ mod tests {
     fn a_panic_costs_only_its_row() {
         let read = |index: usize| {
             assert!(index % 1000 != 7, "row {index} is cursed");
-            let model = AnyModel::from(BlackScholes::new(0.2)?);
+            let model = crate::RowModel::from(AnyModel::from(BlackScholes::new(0.2)?));
             let trade = Trade::new(model.into(), Contract::new(Payoff::cash(), 1.0)?, Market::new(1.0)?);
             Ok(Row { trade, quantity: index as f64, doubts: Vec::new() })
         };

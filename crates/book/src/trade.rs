@@ -1,15 +1,13 @@
 //! A row of a book as a trade.
 
-use knockout::{AnyModel, Periods, Series, Trade};
+use knockout::{Series, Trade};
 
 use crate::fields::Fields;
 use crate::market::Setting;
-use crate::model::{Stated, constant_model};
+use crate::model::Stated;
+use crate::parameters::Source;
 use crate::words::{self, BARRIERS, BarrierKind, PAYOFFS, PayoffKind};
-use crate::{Cells, Column, Fault, Reader};
-
-/// Any model that a row can have.
-pub type BookModel = Periods<AnyModel>;
+use crate::{BookModel, Cells, Column, Fault, Reader, RowModel, constant_model};
 
 /// A row that could be read.
 #[derive(Clone, Debug)]
@@ -23,6 +21,11 @@ pub struct Row {
 }
 
 impl Row {
+    /// The terms of the expansion up to `order`, times the quantity.
+    pub fn terms(&self, order: usize) -> Result<Vec<f64>, Fault> {
+        Ok(self.series(order)?.terms().iter().map(|term| term * self.quantity + 0.0).collect())
+    }
+
     /// The expansion of one unit of the trade, up to `order`.
     pub fn series(&self, order: usize) -> Result<Series, Fault> {
         match constant_model(self.trade.model()) {
@@ -30,7 +33,7 @@ impl Row {
                 Ok(Series::new(model, self.trade.contract(), self.trade.market(), order)?)
             }
             _ => Err(Fault::of_row(
-                "the expansion needs flat rates and constant parameters, not curves or periods",
+                "the expansion needs flat rates and constant parameters, not curves, periods or a surface",
             )),
         }
     }
@@ -41,19 +44,9 @@ impl Reader {
     pub fn trade<'a>(&'a self, mut cells: Cells<'a>) -> Result<Row, Fault> {
         let mut fields = Fields::new(self, &mut cells);
         let expiry = fields.required_expiry()?;
-        let setting = fields.setting(expiry, [None; 2])?;
-        let model = fields.book_model(&setting, expiry)?;
+        let (model, setting) = fields.model_and_setting(expiry)?;
         let contract = fields.contract(expiry)?;
-        let quantity = fields.number(Column::Quantity)?.unwrap_or(1.0);
-        if let Some(cell) = fields.placeholder(Column::Quantity) {
-            fields.doubts.push(Fault::new(Column::Quantity, format!("{cell} was taken as 1")));
-        }
-        if !quantity.is_finite() {
-            return Err(Fault::new(
-                Column::Quantity,
-                format!("quantity is {quantity}, but must be a finite number"),
-            ));
-        }
+        let quantity = fields.quantity()?;
         let trade =
             Trade::new(model, contract, setting.market).with_curves(setting.curves.unwrap_or_default());
         Ok(Row { trade, quantity, doubts: fields.doubts })
@@ -78,30 +71,51 @@ impl Reader {
 }
 
 impl Fields<'_> {
-    /// The row's own model, or the fit that it names.
     #[inline]
-    fn book_model(&mut self, setting: &Setting, expiry: f64) -> Result<BookModel, Fault> {
-        match &self.reader.parameters {
+    pub(crate) fn quantity(&mut self) -> Result<f64, Fault> {
+        let quantity = self.number(Column::Quantity)?.unwrap_or(1.0);
+        if let Some(cell) = self.placeholder(Column::Quantity) {
+            self.doubts.push(Fault::new(Column::Quantity, format!("{cell} was taken as 1")));
+        }
+        if !quantity.is_finite() {
+            return Err(Fault::new(
+                Column::Quantity,
+                format!("quantity is {quantity}, but must be a finite number"),
+            ));
+        }
+        Ok(quantity)
+    }
+
+    /// The row's own model, or the fit that it names, and where it is priced.
+    #[inline]
+    fn model_and_setting(&mut self, expiry: f64) -> Result<(BookModel, Setting), Fault> {
+        let fitted = match &self.reader.parameters {
             Some(parameters)
                 if self.has(Column::Smile) || !self.has(Column::Model) || !self.is_own(Column::Smile) =>
             {
                 let name = self.label(Column::Smile);
                 self.doubts.extend(parameters.doubt(name.as_deref()));
-                parameters.find(name.as_deref(), expiry)?.serve(self, setting, expiry)
-            }
-            None if self.has(Column::Smile) && !self.has(Column::Model) => Err(Fault::new(
-                Column::Smile,
-                "the row names a smile, so pass the fitted parameters with --params",
-            )),
-            _ => {
-                let Stated { mut model, is_alpha } = self.model(None)?;
-                if is_alpha {
-                    model = self.convert_alpha(model, setting, expiry, true)?;
-                } else if !self.is_plain() {
-                    self.compare_alpha(&model, setting, expiry)?;
+                match parameters.find(name.as_deref(), expiry)? {
+                    Source::Surface(surface) => return surface.serve(self, expiry),
+                    Source::Plain(fitted) => Some(fitted),
                 }
-                Ok(model.into())
             }
+            None if self.has(Column::Smile) && !self.has(Column::Model) => {
+                let cause = "the row names a smile, so pass the fitted parameters with --params";
+                return Err(Fault::new(Column::Smile, cause));
+            }
+            _ => None,
+        };
+        let setting = self.setting(expiry, [None; 2])?;
+        if let Some(fitted) = fitted {
+            return Ok((fitted.serve(self, &setting, expiry)?, setting));
         }
+        let Stated { mut model, is_alpha } = self.model(None)?;
+        if let (true, RowModel::Builtin(usual)) = (is_alpha, &mut model) {
+            *usual = self.convert_alpha(*usual, &setting, expiry, true)?;
+        } else if !self.is_plain() {
+            self.compare_alpha(&model, &setting, expiry)?;
+        }
+        Ok((model.into(), setting))
     }
 }

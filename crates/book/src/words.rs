@@ -155,11 +155,16 @@ pub(crate) const DELTA_CONVENTIONS: Words<DeltaConvention> = &[
     ),
 ];
 
-pub(crate) const ATM_CONVENTIONS: Words<AtmConvention> = &[
-    (AtmConvention::DeltaNeutral, &["delta-neutral"]),
-    (AtmConvention::DeltaNeutralPremiumAdjusted, &["delta-neutral-premium-adjusted", "delta-neutral-pa"]),
-    (AtmConvention::Forward, &["forward", "fwd", "atmf"]),
-    (AtmConvention::Spot, &["spot"]),
+/// `None` is the straddle that is neutral in the row's own convention of delta.
+pub(crate) const ATM_CONVENTIONS: Words<Option<AtmConvention>> = &[
+    (None, &["delta-neutral", "dns"]),
+    (Some(AtmConvention::DeltaNeutral), &["delta-neutral-unadjusted"]),
+    (
+        Some(AtmConvention::DeltaNeutralPremiumAdjusted),
+        &["delta-neutral-premium-adjusted", "delta-neutral-pa"],
+    ),
+    (Some(AtmConvention::Forward), &["forward", "fwd", "atmf"]),
+    (Some(AtmConvention::Spot), &["spot"]),
 ];
 
 pub(crate) const STRANGLES: Words<Strangle> = &[

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
-use clap::{Arg, ArgMatches, Args, FromArgMatches, Parser, Subcommand, ValueEnum};
-use knockout_book::{Column, Settings, Table};
+use clap::{Arg, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use knockout_book::{Column, Definitions, Header, Settings, Table};
 
+use crate::define;
 use crate::output::Format;
 
 const EXAMPLES: &str = "\
 Examples:
   knockout price book.csv --greeks
-  knockout calibrate quotes.csv --model sabr --output fit.csv
+  knockout calibrate quotes.csv --model heston-lsv --mixing 0.6 --output fit.csv
   knockout price book.csv --params fit.csv
   knockout plot profile book.csv --output profile.svg
 
@@ -25,6 +26,7 @@ Examples:
   knockout price book.csv --curves curves.csv --as-of 2027-01-15 --calendar weekends
   knockout price book.csv --method expansion --order 1
   knockout price book.csv --method mc --paths 1000000 --seed 7
+  knockout price book.csv --define my-model.toml
   knockout price --model sabr --vol 0.2 --nu 0.1 --rho -0.5 --payoff call --barrier up-out \\
       --spot 100 --strike 100 --upper 120 --expiry 1Y";
 
@@ -32,13 +34,17 @@ const CALIBRATE_EXAMPLES: &str = "\
 Examples:
   knockout calibrate quotes.csv --model heston --output fit.csv
   knockout calibrate quotes.csv --model sabr --per-expiry --fix beta=0.7
+  knockout calibrate quotes.csv --model local-vol --output fit.csv
+  knockout calibrate quotes.csv --model heston-lsv --touches touches.csv --output fit.csv
   knockout price book.csv --params fit.csv";
 
 const PLOT_EXAMPLES: &str = "\
 Examples:
   knockout plot profile book.csv --row 2 --output profile.svg
   knockout plot orders book.csv --output orders.svg
-  knockout plot smile quotes.csv --model sabr --output smile.svg";
+  knockout plot smile quotes.csv --model sabr --output smile.svg
+  knockout plot leverage quotes.csv --model heston-lsv --mixing 0.6 --output leverage.svg
+  knockout plot touches quotes.csv --model heston-lsv --output touches.svg";
 
 /// Prices barrier options under stochastic volatility, each with an estimate of its error.
 #[derive(Debug, Parser)]
@@ -51,12 +57,39 @@ pub(crate) struct Arguments {
     pub(crate) threads: Option<u16>,
 }
 
+impl Arguments {
+    /// Those of this process. It exits if they are not understood.
+    pub(crate) fn read() -> anyhow::Result<Self> {
+        let words: Vec<_> = std::env::args_os().collect();
+        let definitions = define::load(&words)?;
+        let matches = define::with_flags(Self::command(), &definitions).get_matches_from(words);
+        let mut arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        let reading = match &mut arguments.command {
+            Command::Price(Price { book, .. })
+            | Command::Series(Series { book, .. })
+            | Command::Plot(Picture::Profile { trade: OneTrade { book, .. }, .. })
+            | Command::Plot(Picture::Orders(OneTrade { book, .. })) => &mut book.reading,
+            Command::Calibrate(Calibrate { quotes, .. })
+            | Command::Plot(
+                Picture::Smile { quotes, .. }
+                | Picture::Leverage { quotes, .. }
+                | Picture::Touches { quotes, .. },
+            ) => &mut quotes.reading,
+            Command::Completions { .. } => return Ok(arguments),
+        };
+        reading.definitions = definitions;
+        Ok(arguments)
+    }
+}
+
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
     /// Price a book, or one trade given by flags
     #[command(after_help = PRICE_EXAMPLES)]
     Price(Price),
-    /// Fit a model to quoted volatilities
+    /// List the terms of the expansion for a book, or for one trade given by flags
+    Series(Series),
+    /// Fit a model or a whole surface to quoted volatilities
     #[command(after_help = CALIBRATE_EXAMPLES)]
     Calibrate(Calibrate),
     /// Draw a picture as SVG
@@ -118,11 +151,22 @@ impl Price {
 }
 
 #[derive(Debug, Args)]
+pub(crate) struct Series {
+    /// The highest order, from 0 to 12
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=knockout::Series::MAX_ORDER as i64))]
+    pub(crate) order: u8,
+    #[command(flatten)]
+    pub(crate) output: Output,
+    #[command(flatten)]
+    pub(crate) book: Book,
+}
+
+#[derive(Debug, Args)]
 pub(crate) struct Book {
     /// A CSV, TSV, JSON, JSON Lines or xlsx file, or - for standard input
     #[arg(value_name = "BOOK")]
     pub(crate) path: Option<PathBuf>,
-    /// Models from `calibrate`, or by period with `until`; each row's `smile` picks one
+    /// Models or surfaces from `calibrate`, or models by period with `until`; each row's `smile` picks one
     #[arg(long, value_name = "FILE")]
     pub(crate) params: Option<PathBuf>,
     #[command(flatten)]
@@ -147,7 +191,7 @@ pub(crate) struct Quotes {
     /// A file of quotes, in any format that a book may have, or - for standard input
     #[arg(value_name = "QUOTES")]
     pub(crate) path: PathBuf,
-    /// The model to fit: sabr or heston
+    /// The model to fit: sabr, heston or one from --define; for a whole surface local-vol, or any of those with -lsv
     #[arg(long)]
     pub(crate) model: String,
     /// Fit each expiry on its own
@@ -156,6 +200,12 @@ pub(crate) struct Quotes {
     /// Hold a parameter at a value; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub(crate) fix: Vec<(String, f64)>,
+    /// Choose a surface's mixing to match the `market_price` column of this book
+    #[arg(long, value_name = "BOOK")]
+    pub(crate) touches: Option<PathBuf>,
+    /// With points, a volatility of 20 without a sign is 20% [default: decimal]
+    #[arg(long, value_name = "UNIT", value_parser = PossibleValuesParser::new(Header::VOL_UNITS))]
+    pub(crate) vol_unit: Option<String>,
     #[command(flatten)]
     pub(crate) reading: Reading,
     #[command(flatten)]
@@ -185,6 +235,26 @@ pub(crate) enum Picture {
     Orders(OneTrade),
     /// The fitted smile against the quotes
     Smile {
+        #[command(flatten)]
+        canvas: Canvas,
+        #[command(flatten)]
+        quotes: Quotes,
+    },
+    /// The leverage of a fitted surface against the spot
+    Leverage {
+        #[command(flatten)]
+        canvas: Canvas,
+        #[command(flatten)]
+        quotes: Quotes,
+    },
+    /// What a one-touch is worth above its Black-Scholes value, for several mixings
+    Touches {
+        /// The mixings
+        #[arg(long, value_name = "M,M,…", value_delimiter = ',', default_value = "0,0.4,0.7,1")]
+        mixings: Vec<f64>,
+        /// Draw the quoted expiry that is nearest to this many years
+        #[arg(long, value_name = "YEARS", default_value_t = 1.0)]
+        near: f64,
         #[command(flatten)]
         canvas: Canvas,
         #[command(flatten)]
@@ -225,6 +295,12 @@ pub(crate) struct Output {
 
 #[derive(Debug, Args)]
 pub(crate) struct Reading {
+    /// Add the model whose formulas are in this TOML file; may be repeated. Its parameters are columns
+    #[arg(long, value_name = "FILE")]
+    define: Vec<PathBuf>,
+    /// The models of those files.
+    #[arg(skip)]
+    pub(crate) definitions: Definitions,
     /// Curves of rates, and cash dividends; a `rate` or `dividend` may name one
     #[arg(long, value_name = "FILE")]
     pub(crate) curves: Option<PathBuf>,
@@ -259,7 +335,16 @@ pub(crate) enum DayOrder {
 
 /// One flag for each column of a book, or else of a table of quotes.
 #[derive(Debug)]
-pub(crate) struct ColumnFlags<const BOOK: bool>(pub(crate) Vec<(Column, String)>);
+pub(crate) struct ColumnFlags<const BOOK: bool>(pub(crate) Flags);
+
+/// What flags say of the columns that a table lacks.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Flags {
+    pub(crate) columns: Vec<(Column, String)>,
+    /// The parameters of the user's models.
+    pub(crate) parameters: Vec<(String, String)>,
+    pub(crate) vol_unit: Option<String>,
+}
 
 impl<const BOOK: bool> ColumnFlags<BOOK> {
     fn columns() -> impl Iterator<Item = Column> {
@@ -288,11 +373,9 @@ impl<const BOOK: bool> Args for ColumnFlags<BOOK> {
 
 impl<const BOOK: bool> FromArgMatches for ColumnFlags<BOOK> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        Ok(Self(
-            Self::columns()
-                .filter_map(|column| Some((column, matches.get_one::<String>(column.name())?.clone())))
-                .collect(),
-        ))
+        let given = |column: Column| Some((column, matches.get_one::<String>(column.name())?.clone()));
+        let columns = Self::columns().filter_map(given).collect();
+        Ok(Self(Flags { columns, parameters: define::flags(matches), vol_unit: None }))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

@@ -1,57 +1,96 @@
 //! `knockout calibrate`.
 
-use std::path::absolute;
+use std::collections::HashSet;
+use std::io::{self, Write};
+use std::path::{Path, absolute};
 
 use anyhow::{Result, ensure};
-use knockout::Progress;
-use knockout_book::{FitRow, Fitting, MISS_COLUMNS, Table};
+use knockout_book::{FitRow, Fitting, QuoteRow, Table, miss_sheet};
 
-use crate::arguments::{Calibrate, Quotes};
+use crate::arguments::{Calibrate, Flags, Quotes};
+use crate::context::Context;
 use crate::output::{Format, Sink, write_all};
+use crate::progress::Meter;
 use crate::tables::{Opened, place};
 use crate::{Completion, say};
+
+/// A place that is known to be writable. A file has no draft yet, so Ctrl-C during a fit leaves nothing behind.
+struct Destination<'a> {
+    path: Option<&'a Path>,
+    format: Format,
+    stream: Option<Sink>,
+}
+
+impl<'a> Destination<'a> {
+    fn new(path: Option<&'a Path>, format: Option<Format>) -> Result<Self> {
+        let format = Format::choose(format, path)?;
+        let stream = Some(Sink::for_format(path, format)?).filter(|sink| matches!(sink, Sink::Stream(_)));
+        Ok(Self { path, format, stream })
+    }
+
+    fn open(self) -> Result<Sink> {
+        self.stream.map_or_else(|| Sink::for_format(self.path, self.format), Ok)
+    }
+}
 
 pub(crate) fn run(arguments: &Calibrate) -> Result<Completion> {
     let path = arguments.output.path.as_deref();
     if let (Some(fits), Some(misses)) = (path, &arguments.misses) {
         ensure!(absolute(fits)? != absolute(misses)?, "--output and --misses name the same file");
     }
-    let format = Format::choose(arguments.output.format, path)?;
-    let sink = Sink::for_format(path, format)?;
+    let output = Destination::new(path, arguments.output.format)?;
+    let format = output.format;
     let misses = match arguments.misses.as_deref() {
-        Some(path) => {
-            let format = Format::choose(None, Some(path))?;
-            Some((Sink::for_format(Some(path), format)?, format))
-        }
-        None if format == Format::Table && path.is_none() => Some((Sink::new(None)?, format)),
+        Some(path) => Some(Destination::new(Some(path), None)?),
+        None if format == Format::Table && path.is_none() => Some(Destination::new(None, Some(format))?),
         None => None,
     };
-    let (fitting, fits) = fit(&arguments.quotes)?;
+    let is_terminal_free = misses.iter().chain([&output]).all(|destination| destination.stream.is_none());
+    let (fitting, fits) = fit(&arguments.quotes, |_| Ok(()))?;
 
-    let columns = if format == Format::Table { fitting.summary_columns() } else { fitting.columns() };
-    write_all(sink, format, &columns, fits.iter().map(|fit| fitting.cells(fit)))?;
-    if let Some((mut sink, format)) = misses {
+    let result = if format == Format::Table { fitting.summary(&fits) } else { fitting.result(&fits) };
+    write_all(output.open()?, format, result)?;
+    if let Some(misses) = misses {
+        let (format, mut sink) = (misses.format, misses.open()?);
         if format == Format::Table {
-            std::io::Write::write_all(&mut sink, b"\n")?;
+            sink.write_all(b"\n")?;
         }
-        write_all(sink, format, &MISS_COLUMNS, fits.iter().flat_map(FitRow::misses))?;
+        write_all(sink, format, miss_sheet(&fits))?;
+    }
+    if fitting.is_surface() && is_terminal_free {
+        write_all(Sink::Stream(Box::new(io::stdout())), Format::Table, fitting.summary(&fits))?;
     }
     Ok(report(&fits))
 }
 
-pub(crate) fn fit(quotes: &Quotes) -> Result<(Fitting, Vec<FitRow>)> {
-    let fitting = Fitting::new(&quotes.model, &quotes.fix, quotes.per_expiry, Progress::new())?;
-    let mut rows = Vec::new();
-    Opened::file(&quotes.path, Table::Quotes, &quotes.reading, &quotes.columns.0)?.for_each(
-        |interpreter, record| {
-            rows.push(interpreter.reader.quotes(
-                interpreter.cells(record),
-                place(record),
-                record.flaw.cloned(),
-            ));
-        },
-    )?;
+/// Reads and fits the quotes, if `suits` accepts the settings.
+pub(crate) fn fit(
+    quotes: &Quotes,
+    suits: impl FnOnce(&Fitting) -> Result<()>,
+) -> Result<(Fitting, Vec<FitRow>)> {
+    let meter = Meter::on_terminal("fitted");
+    let progress = meter.as_ref().map(|meter| meter.progress.clone()).unwrap_or_default();
+    let model = (quotes.model.as_str(), &quotes.reading.definitions);
+    let mut fitting = Fitting::new(model, &quotes.fix, quotes.per_expiry, progress)?;
+    suits(&fitting)?;
+    // A plain fit does not tell how far it is.
+    let meter = meter.filter(|_| fitting.is_surface());
+    let context = Context::load(&quotes.reading, &[Some(&quotes.path), quotes.touches.as_deref()])?;
+    if let Some(path) = &quotes.touches {
+        fitting = fitting.with_touches(context.read_touches(path)?)?;
+    }
+    let flags = Flags { vol_unit: quotes.vol_unit.clone(), ..quotes.columns.0.clone() };
+    let (mut opened, mut rows) = (Opened::with(&quotes.path, Table::Quotes, &context, &flags)?, Vec::new());
+    opened.for_each(|interpreter, record| {
+        rows.push(interpreter.reader.quotes(interpreter.cells(record), place(record), record.flaw.cloned()));
+    })?;
     ensure!(!rows.is_empty(), "{} has no quotes", quotes.path.display());
+    for notice in fitting.check(&opened.interpreter.reader, &rows)? {
+        say(format_args!("notice: {notice}"));
+    }
+    if let Some(meter) = &meter {
+        meter.expect_rows(rows.iter().map(QuoteRow::smile).collect::<HashSet<_>>().len() as u64);
+    }
     let fits = fitting.run(rows);
     Ok((fitting, fits))
 }

@@ -6,10 +6,12 @@ use std::path::Path;
 use anyhow::{Context as _, Result, anyhow, ensure};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use knockout_book::{
-    Calendar, Column, CurveRows, CurveTable, DateOrder, DecimalMark, Notation, Parameters, Table,
+    Calendar, Column, CurveRows, CurveTable, DateOrder, DecimalMark, Definitions, Notation, Parameters,
+    Table, Touch,
 };
 
-use crate::arguments::{DayOrder, Decimal, Reading};
+use crate::arguments::{DayOrder, Decimal, Flags, Reading};
+use crate::say;
 use crate::tables::{Opened, is_piped, place};
 
 /// A list of every day of two centuries is smaller than this many bytes.
@@ -23,6 +25,7 @@ pub(crate) struct Context {
     pub(crate) sheet: Option<String>,
     pub(crate) calendar: Option<Calendar>,
     pub(crate) curves: Option<CurveTable>,
+    pub(crate) definitions: Definitions,
 }
 
 impl Context {
@@ -47,6 +50,7 @@ impl Context {
             sheet: reading.sheet.clone(),
             calendar: None,
             curves: None,
+            definitions: reading.definitions.clone(),
         };
         context.calendar = reading.calendar.as_deref().map(|path| context.read_calendar(path)).transpose()?;
         context.curves = reading.curves.as_deref().map(|path| context.read_curves(path)).transpose()?;
@@ -56,7 +60,7 @@ impl Context {
     /// Opens a file beside the book or the quotes.
     fn open(&self, path: &Path, table: Table) -> Result<Opened> {
         let side = Self { notation: self.notation.for_side_file(), sheet: None, ..self.clone() };
-        Opened::with(path, table, &side, &[])
+        Opened::with(path, table, &side, &Flags::default())
     }
 
     pub(crate) fn read_parameters(&self, path: &Path) -> Result<Parameters> {
@@ -69,7 +73,20 @@ impl Context {
                 record.flaw.cloned(),
             );
         })?;
+        let notices = parameters.finish().with_context(|| cannot_read(path))?;
+        notices.iter().for_each(|notice| say(format_args!("notice: {notice}")));
         Ok(parameters)
+    }
+
+    /// The rows of a book that have a market price. One that is left out would move the mixing, so all must be read.
+    pub(crate) fn read_touches(&self, path: &Path) -> Result<Vec<Touch>> {
+        let mut touches = Vec::new();
+        self.open(path, Table::Touches)?.for_each(|interpreter, record| {
+            let touch =
+                interpreter.reader.touch(interpreter.cells(record), place(record), record.flaw.cloned());
+            touches.extend(touch.transpose());
+        })?;
+        touches.into_iter().collect::<Result<_, _>>().with_context(|| cannot_read(path))
     }
 
     fn read_curves(&self, path: &Path) -> Result<CurveTable> {

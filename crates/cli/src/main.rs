@@ -3,19 +3,22 @@
 mod arguments;
 mod calibrate;
 mod context;
+mod define;
+mod echo;
 mod guard;
 mod input;
 mod output;
 mod plot;
 mod price;
 mod progress;
+mod series;
 mod tables;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 use knockout_book::{MESSAGE_LENGTH, shortened};
 
 use crate::arguments::{Arguments, Command};
@@ -31,7 +34,7 @@ fn main() -> ExitCode {
     // A panic inside a row becomes that row's status. Once is enough to show where it came from.
     let (report, first) = (std::panic::take_hook(), std::sync::Once::new());
     std::panic::set_hook(Box::new(move |panic| first.call_once(|| report(panic))));
-    match run(Arguments::parse()) {
+    match Arguments::read().and_then(run) {
         Ok(Completion::Whole) => ExitCode::SUCCESS,
         Ok(Completion::Partial) => ExitCode::from(1),
         // Whoever read our output has seen enough.
@@ -41,6 +44,15 @@ fn main() -> ExitCode {
                 .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
         {
             ExitCode::SUCCESS
+        }
+        Err(error) if error.is::<define::Pointed>() => {
+            let text = format!("error: {error:#}");
+            let mut lines = text.lines();
+            say(format_args!("{}", lines.next().unwrap_or_default()));
+            for line in lines {
+                let _ = writeln!(io::stderr(), "{}", shortened(&output::printable(line), 2 * MESSAGE_LENGTH));
+            }
+            ExitCode::from(2)
         }
         Err(error) => {
             say(format_args!("error: {error:#}"));
@@ -54,6 +66,7 @@ fn run(arguments: Arguments) -> Result<Completion> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
     match arguments.command {
         Command::Price(arguments) => price::run(&arguments),
+        Command::Series(arguments) => series::run(&arguments),
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Plot(picture) => plot::run(&picture),
         Command::Completions { shell } => {

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use knockout::Pricer;
-use knockout_book::{Column, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, price_rows};
+use knockout_book::{GREEK_COLUMNS, Outcome, RESULT_COLUMNS, price_rows};
 use rayon::prelude::*;
 
+use crate::echo::{Echo, Padding};
 use crate::input::{Batch, Kind, Record, percentage};
-use crate::output::{Encoder, Field, Format, Sink, Writer, is_plain_number};
+use crate::output::{Field, Format, Sink, Writer};
 use crate::progress::Meter;
 use crate::tables::{Interpreter, Opened, place};
 use crate::{Completion, arguments, say};
@@ -23,24 +24,13 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
         interpreter.reader.check_book()?;
     }
 
-    let header = &interpreter.reader.header;
-    let is_numeric =
-        |index: usize| header.known().iter().any(|&(column, at)| at == index && Column::is_numeric(column));
-    let (kept, mut names): (Vec<_>, Vec<_>) =
-        header.kept().into_iter().map(|(index, name)| ((index, is_numeric(index)), name)).unzip();
-    names.extend(
-        RESULT_COLUMNS
-            .iter()
-            .chain(GREEK_COLUMNS.iter().filter(|_| settings.greeks))
-            .map(|&name| name.to_owned()),
-    );
-    let encoder = Encoder::new(format, names);
-    let mut padding = Padding { per_row: encoder.overhead(), allowed: Padding::FREE };
+    let results = RESULT_COLUMNS.iter().chain(GREEK_COLUMNS.iter().filter(|_| settings.greeks));
+    let echo = Echo::new(&interpreter.reader, format, results.map(|&name| name.to_owned()).collect(), &batch);
+    let mut padding = Padding::new(&echo);
     padding.admit(&batch)?;
-    let types_all = format == Format::Xlsx && batch.is_text();
-    let mut writer = Writer::new(Sink::for_format(path, format)?, &encoder)?;
+    let mut writer = Writer::new(Sink::for_format(path, format)?, &echo.encoder)?;
 
-    let meter = Meter::on_terminal();
+    let meter = Meter::on_terminal("rows");
     let pricer = match &meter {
         Some(meter) => pricer.with_progress(meter.progress.clone()),
         None => pricer,
@@ -54,14 +44,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
     while batch.len() > 0 {
         meter.iter().for_each(|meter| meter.expect_rows(rows.expected()));
         interpreter.observe(&batch);
-        let stage = Stage {
-            interpreter: &interpreter,
-            pricer: &pricer,
-            encoder: &encoder,
-            kept: &kept,
-            types_all,
-            rows_at_once,
-        };
+        let stage = Stage { interpreter: &interpreter, pricer: &pricer, echo: &echo, rows_at_once };
         let ((written, next), priced) =
             rayon::join(|| (write(&finished), rows.next_batch()), || stage.process(&batch));
         written?;
@@ -76,40 +59,10 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
     Ok(tally.report())
 }
 
-/// Keeps the result in proportion to the book, whose rows may be far shorter than its header.
-struct Padding {
-    /// The bytes that each row of the result takes for its columns alone.
-    per_row: usize,
-    allowed: usize,
-}
-
-impl Padding {
-    /// The bytes that are always allowed, and those for each byte of the rows in memory.
-    const FREE: usize = 64 << 20;
-    const GROWTH: usize = 32;
-
-    fn admit(&mut self, batch: &Batch) -> Result<()> {
-        let allowed = self.allowed + Self::GROWTH * batch.bytes();
-        let needed = self.per_row.saturating_mul(batch.len());
-        ensure!(
-            needed <= allowed,
-            "the header would add {} bytes to each row of the result, far more than the rows hold; \
-             remove the empty columns, or shorten their names",
-            self.per_row
-        );
-        self.allowed = Self::FREE.min(allowed - needed);
-        Ok(())
-    }
-}
-
 struct Stage<'a> {
     interpreter: &'a Interpreter,
     pricer: &'a Pricer,
-    encoder: &'a Encoder,
-    /// The input's columns to write, and whether each is known to be numeric.
-    kept: &'a [(usize, bool)],
-    /// Whether other columns get numbers too: text has no types, and a workbook needs them.
-    types_all: bool,
+    echo: &'a Echo,
     rows_at_once: usize,
 }
 
@@ -144,33 +97,17 @@ impl Stage<'_> {
             let status = outcome.status(place(record), &self.interpreter.reader.header);
             let status =
                 if outcome.method.is_none() { with_percentages_shown(status, record) } else { status };
-            piece.tally.count(outcome, &status);
+            piece.tally.count(outcome.method.is_none(), &status);
             let [price, error, greeks @ ..] = outcome.numbers.map(Field::Number);
             let results = [price, error, Field::Raw(&method.1, Kind::Text), Field::Raw(&status, Kind::Text)];
-            self.encode(record, results.into_iter().chain(greeks), &mut piece.bytes);
+            self.echo.encode(
+                &self.interpreter.reader,
+                record,
+                results.into_iter().chain(greeks),
+                &mut piece.bytes,
+            );
         }
         piece
-    }
-
-    #[inline]
-    fn encode<'a>(&self, record: Record<'a>, results: impl Iterator<Item = Field<'a>>, out: &mut Vec<u8>) {
-        let reader = &self.interpreter.reader;
-        let is_whole = record.len() == self.kept.len() && record.len() == reader.header.names().len();
-        if is_whole && self.encoder.copies(record, out) {
-            return self.encoder.row_from(record.len(), results, out);
-        }
-        let own = self.kept.iter().map(|&(index, is_numeric)| match record.raw(index) {
-            (text, Kind::Text) if is_numeric && self.encoder.is_typed() => {
-                reader.notation.plain_number(text.trim()).map_or(Field::Raw(text, Kind::Text), Field::Number)
-            }
-            (text, Kind::Text) if self.types_all => {
-                let number =
-                    reader.notation.plain_number(text).filter(|&number| is_plain_number(text, number));
-                number.map_or(Field::Raw(text, Kind::Text), Field::Number)
-            }
-            (text, kind) => Field::Raw(text, kind),
-        });
-        self.encoder.row(own.chain(results), out);
     }
 }
 
@@ -192,17 +129,17 @@ struct Piece {
 
 /// How many rows failed and how many carry a warning, with the first status of each kind.
 #[derive(Default)]
-struct Tally {
+pub(crate) struct Tally {
     rows: u64,
     failed: (u64, String),
     warned: (u64, String),
 }
 
 impl Tally {
-    fn count(&mut self, outcome: &Outcome, status: &str) {
+    pub(crate) fn count(&mut self, has_failed: bool, status: &str) {
         self.rows += 1;
         if status != "ok" {
-            note(if outcome.method.is_none() { &mut self.failed } else { &mut self.warned }, 1, status);
+            note(if has_failed { &mut self.failed } else { &mut self.warned }, 1, status);
         }
     }
 
@@ -212,7 +149,7 @@ impl Tally {
         note(&mut self.warned, later.warned.0, &later.warned.1);
     }
 
-    fn report(&self) -> Completion {
+    pub(crate) fn report(&self) -> Completion {
         for ((count, first), what) in [(&self.failed, "failed"), (&self.warned, "have a warning")] {
             match count {
                 0 => {}

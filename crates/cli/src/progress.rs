@@ -19,8 +19,8 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    /// A meter, if there is a terminal to show it on.
-    pub(crate) fn on_terminal() -> Option<Self> {
+    /// A meter, if there is a terminal to show it on. It counts in `unit`.
+    pub(crate) fn on_terminal(unit: &'static str) -> Option<Self> {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}  {eta} left").ok();
         let bar = ProgressBar::hidden().with_style(style.filter(|_| io::stderr().is_terminal())?);
         let (progress, (sender, receiver)) = (Progress::new(), mpsc::channel());
@@ -28,11 +28,11 @@ impl Meter {
         let ticker = thread::spawn(move || {
             let mut pause = Duration::from_millis(500);
             while receiver.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
-                if shown.is_hidden() {
+                if shown.is_hidden() && shown.length().is_some() {
                     shown.set_draw_target(ProgressDrawTarget::stderr());
                 }
                 let done = watched.trades_done();
-                shown.set_message(format!("{done:.0} rows"));
+                shown.set_message(format!("{} {unit}", (done + 1e-3).floor()));
                 shown.set_position((done * STEPS) as u64);
                 pause = Duration::from_millis(100);
             }

@@ -10,7 +10,7 @@ use anyhow::{Context as _, Result, ensure};
 use knockout_book::{Cell, Cells, Column, Fault, Header, Notation, Place, Reader, Row, Table};
 use rayon::prelude::*;
 
-use crate::arguments::{Book, Reading};
+use crate::arguments::{Book, Flags};
 use crate::context::Context;
 use crate::input::{Batch, Kind, Record, Source};
 use crate::say;
@@ -47,14 +47,15 @@ impl Opened {
             Some(path) => Self::with(path, Table::Book, &context, flags)?,
             None => {
                 ensure!(
-                    !flags.is_empty(),
+                    !flags.columns.is_empty(),
                     "give a book, or describe one trade with flags; --help has examples"
                 );
                 let mut row = Batch::default();
-                flags.iter().for_each(|(_, value)| row.push(value, Kind::Text));
+                let columns = flags.columns.iter().map(|(column, value)| (column.name(), value));
+                let all = columns.chain(flags.parameters.iter().map(|(name, value)| (name.as_str(), value)));
+                all.clone().for_each(|(_, value)| row.push(value, Kind::Text));
                 row.end_row(0, None);
-                let source =
-                    Source::held(flags.iter().map(|(column, _)| column.name().to_owned()).collect(), row);
+                let source = Source::held(all.map(|(name, _)| name.to_owned()).collect(), row);
                 Self::new(
                     Rows {
                         name: "the flags".into(),
@@ -65,7 +66,7 @@ impl Opened {
                     },
                     Table::Book,
                     &context,
-                    &[],
+                    &Flags::default(),
                 )?
             }
         };
@@ -74,21 +75,7 @@ impl Opened {
         Ok(opened)
     }
 
-    pub(crate) fn file(
-        path: &Path,
-        table: Table,
-        reading: &Reading,
-        flags: &[(Column, String)],
-    ) -> Result<Self> {
-        Self::with(path, table, &Context::load(reading, &[Some(path)])?, flags)
-    }
-
-    pub(crate) fn with(
-        path: &Path,
-        table: Table,
-        context: &Context,
-        flags: &[(Column, String)],
-    ) -> Result<Self> {
+    pub(crate) fn with(path: &Path, table: Table, context: &Context, flags: &Flags) -> Result<Self> {
         let is_piped = is_piped(path);
         let name = if is_piped { "standard input".into() } else { path.display().to_string() };
         let open = || {
@@ -111,9 +98,11 @@ impl Opened {
         open().with_context(|| format!("cannot read {name}"))
     }
 
-    fn new(rows: Rows, table: Table, context: &Context, flags: &[(Column, String)]) -> Result<Self> {
-        let supplied: Vec<Column> = flags.iter().map(|flag| flag.0).collect();
-        let header = Header::new(rows.source.names.clone(), table, &supplied)?;
+    fn new(rows: Rows, table: Table, context: &Context, flags: &Flags) -> Result<Self> {
+        let supplied: Vec<Column> = flags.columns.iter().map(|flag| flag.0).collect();
+        let names = rows.source.names.clone();
+        let mut header = Header::with_definitions(names, table, &supplied, &context.definitions)?;
+        flags.vol_unit.iter().try_for_each(|unit| header.set_vol_unit(unit))?;
         header.notice().into_iter().for_each(|notice| say(format_args!("notice: {notice}")));
         let mut reader = Reader::new(header, context.notation);
         reader.calendar.clone_from(&context.calendar);
@@ -122,10 +111,19 @@ impl Opened {
         if rows.source.delimiter() == Some(b';') {
             reader.notation.expect_either_mark();
         }
-        for (column, value) in flags {
+        let unused = |flag: &str| {
+            say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name))
+        };
+        for (name, value) in &flags.parameters {
+            let supplied = reader.supply_parameter(name, Cell::text(value), context.flag_notation);
+            if !supplied.with_context(|| format!("--{name}"))? {
+                unused(name);
+            }
+        }
+        for (column, value) in &flags.columns {
             let flag = column.name().replace('_', "-");
             if reader.header.has(*column) {
-                say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name));
+                unused(&flag);
                 continue;
             }
             reader
@@ -178,6 +176,12 @@ impl Interpreter {
             for &(column, index) in telling.iter().filter(|_| record.flaw.is_none()) {
                 if let (text, Kind::Text) = record.raw(index) {
                     notation.observe(column, text);
+                }
+            }
+            // The parameters of the user's models are numbers like any other model's.
+            for own in reader.header.own().iter().filter(|_| record.flaw.is_none()) {
+                if let (text, Kind::Text) = record.raw(own.1) {
+                    notation.observe(Column::Rho, text);
                 }
             }
             notation

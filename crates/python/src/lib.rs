@@ -1,5 +1,6 @@
 //! The native half of the Python package: columns in, columns out. `python/knockout` is the other half.
 
+mod define;
 mod table;
 mod worker;
 
@@ -7,7 +8,7 @@ use std::collections::HashMap;
 
 use knockout::{Pricer, Progress};
 use knockout_book::{
-    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, MISS_COLUMNS, Outcome, Settings, Table, Value, contained,
+    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, Outcome, Settings, Sheet, Table, Value, contained, miss_sheet,
     price_rows,
 };
 use numpy::{IntoPyArray, PyArray1};
@@ -146,12 +147,10 @@ fn series<'py>(
         let cells = book.cells();
         let terms = |index: usize| {
             let describe = |fault: &Fault| fault.describe(book.place(index), &book.reader.header);
-            let expand = || book.reader.trade(cells(index)).and_then(|row| Ok((row.series(order)?, row)));
-            let (series, row) = contained(expand).flatten().map_err(|fault| describe(&fault))?;
-            Ok((
-                series.terms().iter().map(|term| term * row.quantity).collect(),
-                row.doubts.first().map(describe),
-            ))
+            let expand =
+                || book.reader.trade(cells(index)).and_then(|row| Ok((row.terms(order)?, row.doubts)));
+            let (terms, doubts) = contained(expand).flatten().map_err(|fault| describe(&fault))?;
+            Ok((terms, doubts.first().map(describe)))
         };
         (0..book.rows)
             .into_par_iter()
@@ -164,7 +163,7 @@ fn series<'py>(
     Ok((terms.concat().into_pyarray(py), doubts.into_iter().flatten().next()))
 }
 
-type Rows<'py> = (Vec<&'static str>, Vec<Vec<Bound<'py, PyAny>>>);
+type Rows<'py> = (Vec<String>, Vec<Vec<Bound<'py, PyAny>>>);
 
 /// Fits quotes. Returns the names and the rows of the fits, and of the misses, then the notices.
 #[pyfunction]
@@ -177,35 +176,38 @@ fn calibrate<'py>(
     per_expiry: bool,
     threads: Option<usize>,
 ) -> PyResult<([Rows<'py>; 2], Notices)> {
-    let (progress, quotes) = (Progress::new(), quotes.open(Table::Quotes, &beside)?);
-    let fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
+    let (progress, mut quotes) = (Progress::new(), quotes.open(Table::Quotes, &beside)?);
+    let model = (model, &beside.definitions()?);
+    let mut fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
+    if let Some(touches) = quotes.touches.take() {
+        fitting = fitting.with_touches(touches).map_err(refuse)?;
+    }
     if quotes.rows == 0 {
         return Err(refuse("there are no quotes to fit"));
     }
-    let fits = interruptible(py, threads, &progress, |_| {
+    let (notices, fits) = interruptible(py, threads, &progress, |_| {
         let cells = quotes.cells();
-        fitting.run(
-            (0..quotes.rows).map(|row| quotes.reader.quotes(cells(row), quotes.place(row), None)).collect(),
-        )
-    })?;
+        let rows: Vec<_> =
+            (0..quotes.rows).map(|row| quotes.reader.quotes(cells(row), quotes.place(row), None)).collect();
+        fitting.check(&quotes.reader, &rows).map(|notices| (notices, fitting.run(rows)))
+    })?
+    .map_err(refuse)?;
     let object = |value: Value| match value {
         Value::Empty => py.None().into_bound(py),
         Value::Number(number) => pyo3::types::PyFloat::new(py, number).into_any(),
         Value::Text(text) => pyo3::types::PyString::new(py, &text).into_any(),
     };
     let objects = |row: Vec<Value>| row.into_iter().map(object).collect();
-    let misses = fits.iter().flat_map(|fit| fit.misses()).map(objects).collect();
-    let tables = [
-        (fitting.columns(), fits.iter().map(|fit| objects(fitting.cells(fit))).collect()),
-        (MISS_COLUMNS.to_vec(), misses),
-    ];
-    Ok((tables, quotes.notices))
+    let table = |(names, rows): Sheet| (names, rows.into_iter().map(objects).collect());
+    Ok(([fitting.result(&fits), miss_sheet(&fits)].map(table), [quotes.notices, notices].concat()))
 }
 
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(price, module)?)?;
+    module.add_function(wrap_pyfunction!(define::read_definition, module)?)?;
+    module.add_function(wrap_pyfunction!(define::write_definition, module)?)?;
     module.add_function(wrap_pyfunction!(series, module)?)?;
     module.add_function(wrap_pyfunction!(calibrate, module)?)
 }

@@ -1,8 +1,8 @@
 //! Columns from Python as rows of cells.
 
 use knockout_book::{
-    Calendar, Cell, Cells, Column, CurveRows, CurveTable, Header, Notation, Parameters, Place, Reader, Table,
-    shortened,
+    Calendar, Cell, Cells, Column, CurveRows, CurveTable, Definitions, Header, Notation, Parameters, Place,
+    Reader, Table, Touch, shortened,
 };
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyTypeError;
@@ -42,6 +42,18 @@ pub(crate) struct Beside<'py> {
     params: Option<Input<'py>>,
     curves: Option<Input<'py>>,
     holidays: Option<Holidays<'py>>,
+    touches: Option<Input<'py>>,
+    /// The texts of the user's models.
+    definitions: Vec<String>,
+    vol_unit: Option<String>,
+}
+
+impl Beside<'_> {
+    pub(crate) fn definitions(&self) -> PyResult<Definitions> {
+        let mut definitions = Definitions::default();
+        self.definitions.iter().try_for_each(|text| definitions.add(text).map(drop)).map_err(refuse)?;
+        Ok(definitions)
+    }
 }
 
 #[derive(FromPyObject)]
@@ -56,6 +68,8 @@ enum Holidays<'py> {
 struct Context {
     calendar: Option<Calendar>,
     curves: Option<CurveTable>,
+    definitions: Definitions,
+    vol_unit: Option<String>,
     notices: Vec<String>,
 }
 
@@ -131,13 +145,33 @@ impl Held {
     }
 }
 
+/// Where a column goes in a row.
+#[derive(Clone, Copy)]
+enum Slot {
+    Known(Column),
+    /// A place among the parameters of the user's models.
+    Own(usize),
+}
+
+impl Slot {
+    #[inline(always)]
+    fn fill<'a>(self, cells: &mut Cells<'a>, cell: Cell<'a>) {
+        match self {
+            Self::Known(column) => cells.set(column, cell),
+            Self::Own(slot) => cells.set_own(slot, cell),
+        }
+    }
+}
+
 /// A table that can be read without the interpreter.
 pub(crate) struct Opened {
     pub(crate) reader: Reader,
     pub(crate) rows: usize,
     /// What to tell the user once, of this table and of those beside it.
     pub(crate) notices: Vec<String>,
-    columns: Vec<(Column, Held)>,
+    /// The market prices beside a table of quotes.
+    pub(crate) touches: Option<Vec<Touch>>,
+    columns: Vec<(Slot, Held)>,
     is_scalar: bool,
     nan_is_empty: bool,
 }
@@ -147,7 +181,8 @@ impl Input<'_> {
     pub(crate) fn open(&self, table: Table, beside: &Beside<'_>) -> PyResult<Opened> {
         let calendar =
             beside.holidays.as_ref().map(|holidays| holidays.calendar(self.notation()?)).transpose()?;
-        let mut context = Context { calendar, ..Context::default() };
+        let (definitions, vol_unit) = (beside.definitions()?, beside.vol_unit.clone());
+        let mut context = Context { calendar, definitions, vol_unit, ..Context::default() };
         if let Some(curves) = &beside.curves {
             let curves = curves.open_with(Table::Curves, &context)?;
             let (mut rows, cells) = (CurveRows::new(&curves.reader).map_err(refuse)?, curves.cells());
@@ -161,7 +196,20 @@ impl Input<'_> {
                 (fits.open_with(Table::Parameters, &context)?, Parameters::default());
             let cells = fits.cells();
             (0..fits.rows).for_each(|row| parameters.add(&fits.reader, cells(row), fits.place(row), None));
+            let notices =
+                parameters.finish().map_err(|fault| refuse(format!("cannot read params: {fault}")))?;
+            opened.notices.extend(notices);
             opened.reader.parameters = Some(parameters);
+        }
+        if let Some(book) = &beside.touches {
+            let book = book.open_with(Table::Touches, &context)?;
+            let cells = book.cells();
+            let touches = (0..book.rows)
+                .filter_map(|row| book.reader.touch(cells(row), book.place(row), None).transpose());
+            let touches = touches.collect::<Result<_, _>>();
+            opened.touches =
+                Some(touches.map_err(|fault| refuse(format!("cannot read the touches: {fault}")))?);
+            opened.notices.extend(book.reader.header.notice().map(str::to_owned));
         }
         if table == Table::Book {
             opened.reader.check_book().map_err(refuse)?;
@@ -174,8 +222,10 @@ impl Input<'_> {
     }
 
     fn open_with(&self, table: Table, context: &Context) -> PyResult<Opened> {
+        let is_own = |name: &str| table == Table::Book && context.definitions.has_parameter(name);
         let unknown = |name: &str| {
-            let known: Vec<&str> = Column::of(table).map(Column::name).collect();
+            let own = context.definitions.parameters().into_iter().filter(|name| is_own(name));
+            let known: Vec<&str> = own.chain(Column::of(table).map(|column| column.name())).collect();
             PyTypeError::new_err(format!(
                 "unexpected keyword '{}'; the columns are {}",
                 shortened(name, 40),
@@ -183,19 +233,34 @@ impl Input<'_> {
             ))
         };
         let known = |name: &String| Header::recognise(name, table).ok_or_else(|| unknown(name));
-        self.names.iter().filter(|_| self.keywords).try_for_each(|name| known(name).map(drop))?;
-        let supplied = self.fill.iter().map(|(name, _)| known(name)).collect::<PyResult<Vec<Column>>>()?;
+        self.names
+            .iter()
+            .filter(|name| self.keywords && !is_own(name))
+            .try_for_each(|name| known(name).map(drop))?;
+        let (own_fill, fill): (Vec<_>, Vec<_>) = self.fill.iter().partition(|(name, _)| is_own(name));
+        let supplied = fill.iter().map(|(name, _)| known(name)).collect::<PyResult<Vec<Column>>>()?;
 
         let notation = self.notation()?;
-        let mut reader =
-            Reader::new(Header::new(self.names.clone(), table, &supplied).map_err(refuse)?, notation);
+        let mut header = Header::with_definitions(self.names.clone(), table, &supplied, &context.definitions)
+            .map_err(refuse)?;
+        let mut unit = context.vol_unit.iter().filter(|_| table == Table::Quotes);
+        unit.try_for_each(|unit| header.set_vol_unit(unit)).map_err(refuse)?;
+        let mut reader = Reader::new(header, notation);
         reader.calendar.clone_from(&context.calendar);
         reader.curves.clone_from(&context.curves);
         let notices =
             context.notices.iter().cloned().chain(reader.header.notice().map(str::to_owned)).collect();
-        for (&column, (name, value)) in supplied.iter().zip(&self.fill) {
+        let twice =
+            |name: &str| refuse(format!("{name} is given as a keyword, but the table has that column"));
+        for (name, value) in own_fill {
+            let supplied = reader.supply_parameter(name, Owned::new(value)?.cell(), notation);
+            if !supplied.map_err(|fault| refuse(format!("{name}: {fault}")))? {
+                return Err(twice(name));
+            }
+        }
+        for (&column, (name, value)) in supplied.iter().zip(fill) {
             if reader.header.has(column) {
-                return Err(refuse(format!("{name} is given as a keyword, but the table has that column")));
+                return Err(twice(name));
             }
             reader
                 .supply(column, Owned::new(value)?.cell(), notation)
@@ -203,7 +268,11 @@ impl Input<'_> {
         }
 
         let (rows, mut columns) = (self.rows.unwrap_or(1), Vec::new());
-        for (column, index) in reader.header.known().to_vec() {
+        let known = reader.header.known().iter().map(|&(column, index)| (Slot::Known(column), index));
+        let own = reader.header.own().iter().enumerate().map(|(slot, own)| (Slot::Own(slot), own.1));
+        for (slot, index) in known.chain(own).collect::<Vec<_>>() {
+            // The parameters of the user's models are numbers like any other model's.
+            let column = if let Slot::Known(column) = slot { column } else { Column::Rho };
             let held = match self.column.call1((index,))?.extract()? {
                 Given::Floats(floats) => Held::Floats(floats.as_array().to_vec()),
                 Given::Objects(objects) => {
@@ -224,12 +293,13 @@ impl Input<'_> {
                     self.names[index]
                 )));
             }
-            columns.push((column, held));
+            columns.push((slot, held));
         }
         Ok(Opened {
             reader,
             rows,
             notices,
+            touches: None,
             columns,
             is_scalar: self.rows.is_none(),
             nan_is_empty: self.nan_is_empty,
@@ -254,10 +324,10 @@ impl Opened {
         let (constant, varying): (Vec<_>, Vec<_>) =
             self.columns.iter().partition(|(_, held)| held.len() == 1);
         let mut common = Cells::default();
-        constant.into_iter().for_each(|(column, held)| common.set(*column, cell(held, 0)));
+        constant.into_iter().for_each(|(slot, held)| slot.fill(&mut common, cell(held, 0)));
         move |row| {
             let mut cells = common.clone();
-            varying.iter().for_each(|(column, held)| cells.set(*column, cell(held, row)));
+            varying.iter().for_each(|(slot, held)| slot.fill(&mut cells, cell(held, row)));
             cells
         }
     }

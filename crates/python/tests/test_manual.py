@@ -17,7 +17,17 @@ def run_examples(page):
     return scope
 
 
-@pytest.mark.parametrize("page", ["README.md", "crates/python/README.md", "docs/python.md", "docs/curves.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "crates/python/README.md",
+        "docs/python.md",
+        "docs/curves.md",
+        "docs/surfaces.md",
+        "docs/own-model.md",
+    ],
+)
 def test_examples_run(page, root, monkeypatch, capsys):
     monkeypatch.chdir(root)
     run_examples(root / page)
@@ -41,3 +51,13 @@ def test_a_cluster_gives_the_results_of_one_process(client, root, options):
     )
     whole = knockout.price_book(recipe["scenarios"], independent=True, **options)
     pd.testing.assert_frame_equal(spread, whole, check_exact=True)
+
+
+def test_a_model_from_formulas_runs_on_a_cluster(client, root):
+    recipe = run_examples(root / "docs/cluster.md")
+    book = recipe["scenarios"].drop(columns="model").head(8)
+    own = recipe["price_on_cluster"](
+        client, book, rows=4, model=knockout.Model.load(root / "examples/models/sabr.toml")
+    )
+    built_in = knockout.price_book(book, model="sabr")
+    assert (abs(own["price"] - built_in["price"]) <= own["error"] + built_in["error"]).all()

@@ -10,7 +10,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use knockout_book::{Value, looks_like_number};
+use knockout_book::{Sheet as Whole, Value, looks_like_number};
 
 pub(crate) use self::sink::Sink;
 use self::table::Table;
@@ -258,15 +258,9 @@ impl Writer {
 }
 
 /// Writes a small table whole.
-pub(crate) fn write_all(
-    sink: Sink,
-    format: Format,
-    names: &[&str],
-    rows: impl Iterator<Item = Vec<Value>>,
-) -> Result<()> {
-    let (encoder, mut bytes) =
-        (Encoder::new(format, names.iter().map(|&name| name.to_owned()).collect()), Vec::new());
-    rows.for_each(|row| encoder.row(row.iter().map(Field::from), &mut bytes));
+pub(crate) fn write_all(sink: Sink, format: Format, (names, rows): Whole) -> Result<()> {
+    let (encoder, mut bytes) = (Encoder::new(format, names), Vec::new());
+    rows.iter().for_each(|row| encoder.row(row.iter().map(Field::from), &mut bytes));
     let mut writer = Writer::new(sink, &encoder)?;
     writer.write(&bytes)?;
     writer.finish()

@@ -1,17 +1,19 @@
 //! `knockout plot`.
 
+mod leverage;
 mod orders;
 mod profile;
 mod smile;
+mod touches;
 
 use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use knockout_book::{Row, constant_model, describe_model};
+use knockout_book::{FitRow, Fitting, Row};
 use knockout_chart::Panel;
 
-use crate::arguments::{Canvas, OneTrade, Picture};
+use crate::arguments::{Canvas, OneTrade, Picture, Quotes};
 use crate::output::Sink;
 use crate::tables::{Opened, place};
 use crate::{Completion, calibrate, say};
@@ -37,20 +39,62 @@ pub(crate) fn run(picture: &Picture) -> Result<Completion> {
             )?;
         }
         Picture::Smile { canvas, quotes } => {
-            let (_, fits) = calibrate::fit(quotes)?;
-            let completion = calibrate::report(&fits);
-            let models: Vec<String> =
-                fits.iter().flat_map(|row| &row.fit).map(|fit| describe_model(fit.model())).collect();
-            draw(
-                canvas,
-                "The fitted smile against the quotes",
-                if models.len() == 1 { &models } else { &[] },
-                &smile::panels(&fits)?,
-            )?;
+            let title = "The fitted smile against the quotes";
+            return draw_fits((canvas, title), quotes, |_| Ok(()), smile::panels);
+        }
+        Picture::Leverage { canvas, quotes } => {
+            return draw_fits(
+                (canvas, "The leverage against the spot"),
+                quotes,
+                needs_surface,
+                leverage::panels,
+            );
+        }
+        Picture::Touches { mixings, near, canvas, quotes } => {
+            touches::check(quotes, mixings, *near)?;
+            let title = "One-touches: the price less the Black-Scholes value";
+            let (_, fits) = calibrate::fit(quotes, needs_surface)?;
+            let factors: Vec<String> =
+                fits.iter().flat_map(|row| &row.fit).map(|fit| fit.model().describe(true)).collect();
+            let completion =
+                calibrate::report(&fits.iter().filter(|row| !row.is_complete()).cloned().collect::<Vec<_>>());
+            draw(canvas, title, &factors, &touches::panels(&fits, mixings, *near)?)?;
             return Ok(completion);
         }
     }
     Ok(Completion::Whole)
+}
+
+fn needs_surface(fitting: &Fitting) -> Result<()> {
+    ensure!(fitting.is_surface(), "this picture needs a model with a leverage, such as heston-lsv");
+    Ok(())
+}
+
+/// Fits `quotes`, if `suits` accepts the model, and draws the `panels` of the fits.
+fn draw_fits(
+    (canvas, title): (&Canvas, &str),
+    quotes: &Quotes,
+    suits: fn(&Fitting) -> Result<()>,
+    panels: fn(&[FitRow]) -> Result<Vec<Panel>>,
+) -> Result<Completion> {
+    let (fitting, fits) = calibrate::fit(quotes, suits)?;
+    let completion = calibrate::report(&fits);
+    let describe = |row: &FitRow| {
+        let model = row.fit.as_ref().ok()?.model();
+        let mixing = row.mixing().filter(|_| !model.is_flat()).map(|mixing| format!("; mixing {mixing:.2}"));
+        Some(model.describe(fitting.is_surface()) + &mixing.unwrap_or_default())
+    };
+    let models: Vec<String> = fits.iter().filter_map(describe).collect();
+    draw(canvas, title, if models.len() == 1 { &models } else { &[] }, &panels(&fits)?)?;
+    Ok(completion)
+}
+
+/// Refuses a picture with no panels, or with too many to read.
+fn check_count(panels: usize, what: &str) -> Result<()> {
+    const MAX_PANELS: usize = 60;
+    ensure!(panels > 0, "there is no fit to draw");
+    ensure!(panels <= MAX_PANELS, "there are {panels} {what}, but one picture holds at most {MAX_PANELS}");
+    Ok(())
 }
 
 fn draw(canvas: &Canvas, title: &str, details: &[String], panels: &[Panel]) -> Result<()> {
@@ -99,6 +143,6 @@ fn details(name: &str, row: &Row) -> [String; 2] {
     facts.extend((row.quantity != 1.0).then(|| format!("quantity {}", row.quantity)));
     facts.extend((*row.trade.curves() != knockout::Curves::new()).then(|| "on curves".into()));
     facts.extend(contract.schedule().map(|_| "with a schedule".into()));
-    let periods = if constant_model(model).is_some() { "" } else { ", in the first period" };
-    [format!("{name}: {}", facts.join(", ")), describe_model(model.first()) + periods]
+    let periods = if model.models().nth(1).is_none() { "" } else { ", in the first period" };
+    [format!("{name}: {}", facts.join(", ")), model.first().describe(model.leverage().is_some()) + periods]
 }

@@ -1,8 +1,8 @@
 //! The price and the Greeks against the spot.
 
 use anyhow::{Result, ensure};
-use knockout::{AnyModel, BlackScholes, Contract, Payoff, Price, Pricer, Trade};
-use knockout_book::{BookModel, Row, map_periods};
+use knockout::{AnyModel, BlackScholes, Contract, Leverage, Payoff, Price, Pricer, Trade};
+use knockout_book::{BookModel, Row, RowModel, map_periods};
 use knockout_chart::{Curve, Panel, Stroke};
 
 use crate::say;
@@ -42,7 +42,7 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
             Pricer::auto().with_greeks()?.price_book(&spots.iter().map(at).collect::<Result<Vec<_>>>()?);
         Ok(prices.into_iter().collect::<Result<_, _>>()?)
     };
-    let prices = ladder(&|moved| after_spot_move(trade.model(), moved / spot))?;
+    let prices = ladder(&|moved| after_spot_move(trade, moved / spot))?;
     let flat = ladder(&|_| flat_model(vol))?;
     if let Some(warning) = prices.iter().find_map(Price::warning) {
         say(format_args!("warning: at some spots {warning}"));
@@ -56,8 +56,7 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
         ("vanna", |price| price.greeks().map(|greeks| greeks.vanna)),
         ("volga", |price| price.greeks().map(|greeks| greeks.volga)),
     ];
-    let model_name =
-        knockout_book::describe_model(trade.model().first()).split(':').next().unwrap_or_default().to_owned();
+    let model_name = trade.model().first().name(trade.model().leverage().is_some());
     let panel = |(title, read): (&str, Reading)| {
         let points = |prices: &[Price]| {
             spots
@@ -82,7 +81,7 @@ pub(super) fn panels(row: &Row, from: Option<f64>, to: Option<f64>) -> Result<Ve
 }
 
 fn flat_model(vol: f64) -> Result<BookModel> {
-    Ok(AnyModel::from(BlackScholes::new(vol)?).into())
+    Ok(RowModel::Builtin(BlackScholes::new(vol)?.into()).into())
 }
 
 /// The volatility that prices an at-the-money option as the trade's model does.
@@ -107,9 +106,18 @@ fn flat_volatility(trade: &Trade<BookModel>) -> Result<f64> {
 }
 
 /// The same local volatility function around a spot that is `ratio` times today's.
-fn after_spot_move(model: &BookModel, ratio: f64) -> Result<BookModel> {
-    map_periods(model, |model| match model {
-        AnyModel::Sabr(model) => Ok(model.after_spot_move(ratio)?.into()),
-        model => Ok(model),
-    })
+fn after_spot_move(trade: &Trade<BookModel>, ratio: f64) -> Result<BookModel> {
+    let (model, spot) = (trade.model(), trade.market().spot());
+    match model.first() {
+        // A leverage ties its model to the level of the spot, even if it is 1.
+        _ if model.leverage().is_some() => Ok(model.clone()),
+        RowModel::Formula(_) => {
+            let one = Leverage::new(spot)?.with_slice(trade.contract().expiry(), 1.0, [(spot, 1.0)])?;
+            Ok(model.clone().with_leverage(one))
+        }
+        RowModel::Builtin(_) => map_periods(model, |model| match model {
+            AnyModel::Sabr(model) => Ok(model.after_spot_move(ratio)?.into()),
+            model => Ok(model),
+        }),
+    }
 }

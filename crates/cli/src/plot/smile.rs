@@ -1,28 +1,22 @@
 //! Fitted smiles against their quotes, one panel for each expiry.
 
-use anyhow::{Result, ensure};
-use knockout::calibration::{Fit, Smile};
-use knockout_book::FitRow;
+use anyhow::Result;
+use knockout::calibration::Smile;
+use knockout_book::{FitRow, Found};
 use knockout_chart::{Curve, Panel, Stroke};
 use rayon::prelude::*;
 
 const POINTS: usize = 40;
-const MAX_PANELS: usize = 60;
 
 pub(super) fn panels(rows: &[FitRow]) -> Result<Vec<Panel>> {
     let fitted = rows.iter().filter_map(|row| Some((row, row.fit.as_ref().ok()?)));
     let smiles: Vec<_> =
         fitted.flat_map(|(row, fit)| row.smiles.iter().map(move |smile| (&row.name, fit, smile))).collect();
-    ensure!(!smiles.is_empty(), "there is no fit to draw");
-    ensure!(
-        smiles.len() <= MAX_PANELS,
-        "there are {} smiles, but one picture holds at most {MAX_PANELS}",
-        smiles.len()
-    );
+    super::check_count(smiles.len(), "smiles")?;
     smiles.into_par_iter().map(|(name, fit, smile)| panel(name, fit, smile)).collect()
 }
 
-fn panel(name: &str, fit: &Fit, smile: &Smile) -> Result<Panel> {
+fn panel(name: &str, fit: &Found, smile: &Smile) -> Result<Panel> {
     let misses = || fit.misses().iter().filter(|miss| miss.expiry == smile.expiry());
     let mut quotes: Vec<(f64, f64)> = misses().filter_map(|miss| Some((miss.strike?, miss.quoted))).collect();
     // A risk reversal and a market strangle fix no volatility by themselves. They are drawn as the model's
@@ -32,7 +26,7 @@ fn panel(name: &str, fit: &Fit, smile: &Smile) -> Result<Panel> {
             misses().find(|miss| miss.quote.strip_prefix("bf") == reversal.quote.strip_prefix("rr"));
         let Some(strikes) = reversal.wings else { continue };
         for ((strike, vol), side) in
-            strikes.into_iter().zip(smile.model_volatilities(fit.model(), &strikes)?).zip([-0.5, 0.5])
+            strikes.into_iter().zip(fit.volatilities(smile, &strikes)?).zip([-0.5, 0.5])
         {
             quotes.push((strike, vol - side * reversal.error() - strangle.map_or(0.0, |miss| miss.error())));
         }
@@ -44,7 +38,7 @@ fn panel(name: &str, fit: &Fit, smile: &Smile) -> Result<Panel> {
     let strikes: Vec<f64> = (0..=POINTS)
         .map(|i| low / margin + (high * margin - low / margin) * i as f64 / POINTS as f64)
         .collect();
-    let fitted = strikes.iter().copied().zip(smile.model_volatilities(fit.model(), &strikes)?);
+    let fitted = strikes.iter().copied().zip(fit.volatilities(smile, &strikes)?);
     let percent = |(strike, vol): (f64, f64)| (strike, 100.0 * vol);
     Ok(Panel {
         title: format!("{name}, {:.3} years", smile.expiry()),

@@ -2,6 +2,7 @@
 
 mod accepted;
 mod calibrate;
+mod formulas;
 mod layouts;
 mod limits;
 mod manual;
@@ -10,6 +11,7 @@ mod plots;
 mod refused;
 mod saved;
 mod sheets;
+mod surfaces;
 mod terms;
 mod timed;
 mod units;

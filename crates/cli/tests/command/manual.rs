@@ -62,7 +62,7 @@ fn console_examples_run_and_show_their_true_output() {
 
 #[test]
 fn every_column_and_alias_is_documented() {
-    let pages = ["books", "calibration", "curves"]
+    let pages = ["books", "calibration", "curves", "surfaces"]
         .map(|page| fs::read_to_string(root().join(format!("docs/{page}.md"))));
     let pages = pages.map(Result::unwrap).concat();
     for name in Column::ALL.iter().flat_map(|column| [&[column.name()], column.aliases()].concat()) {

@@ -37,3 +37,18 @@ fn users_text_is_escaped() {
         run("plot smile - --model heston --title </text>&", quotes.replace("ABCXYZ", "<b>\u{1}R&D"));
     assert_mentions(&texts(&picture.stdout), &["</text>&\n", "<b> R&D, 0.500 years", "\nquotes\n"]);
 }
+
+#[test]
+fn a_surface_has_its_smiles_its_leverage_and_its_touches() {
+    let picture = |kind: &str| run(&format!("plot {kind} examples/surface.csv --model heston-lsv"), "");
+    assert_mentions(&texts(&picture("smile --mixing 0.5").stdout), &["mixing 0.50", "ABCXYZ, 0.083 years"]);
+    assert_mentions(&texts(&picture("leverage").stdout), &["\nleverage\n", "to 0.250 y"]);
+    let touches = texts(&picture("touches --mixings 0,1 --near 0.3").stdout);
+    assert_mentions(&touches, &["\nmixing 0\n", "\nmixing 1\n", "0.250 years: barrier above"]);
+    picture("touches --mixing 0.5").assert_unusable(&["--mixings"]);
+    run("plot leverage examples/surface.csv --model heston", "")
+        .assert_unusable(&["needs a model with a leverage"]);
+    let saved = "--params crates/cli/tests/saved/0.2/local-vol.json --smile ABC";
+    let profile = run(&format!("plot profile {saved} --payoff no-touch --lower 85 --expiry 3M"), "");
+    assert_mentions(&texts(&profile.stdout), &["\nlocal-vol\n", "spot 100"]);
+}

@@ -5,18 +5,35 @@ use std::path::Path;
 
 use crate::{rows, run_in};
 
-#[test]
-fn saved_results_and_parameters_give_their_prices_again() {
-    let releases: Vec<_> =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/saved").read_dir().unwrap().collect();
-    assert!(!releases.is_empty());
-    for release in releases {
-        let folder = release.unwrap().path();
-        for (stem, options) in [
+/// For each release, the stems of its results, each with the options that made it.
+const RESULTS: [(&str, &[(&str, &str)]); 2] = [
+    (
+        "0.1",
+        &[
             ("prices", "--as-of 2027-01-20"),
             ("fitted-prices", "--params sabr.csv"),
             ("fitted-by-expiry-prices", "--params heston.json"),
-        ] {
+        ],
+    ),
+    (
+        "0.2",
+        &[
+            ("heston-lsv-prices", "--params heston-lsv.csv"),
+            ("heston-lsv-prices", "--params heston-lsv.xlsx"),
+            ("local-vol-prices", "--params local-vol.json"),
+            ("garch-lsv-prices", "--params garch-lsv.csv"),
+            ("garch-prices", "--params garch.json"),
+        ],
+    ),
+];
+
+#[test]
+fn saved_results_and_parameters_give_their_prices_again() {
+    let releases = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/saved");
+    assert_eq!(releases.read_dir().unwrap().count(), RESULTS.len());
+    for (release, results) in RESULTS {
+        let folder = releases.join(release);
+        for (stem, options) in results {
             let saved = rows(&std::fs::read_to_string(folder.join(format!("{stem}.csv"))).unwrap());
             for extension in ["csv", "json"] {
                 let result = run_in(&folder, &format!("price {stem}.{extension} --greeks {options}"), "");

@@ -7,8 +7,10 @@ from ._tables import Input
 
 __version__: str
 
-_Beside = Mapping[str, Input | str | None]
+_Beside = Mapping[str, object]
 
+def write_definition(keys: Mapping[str, object]) -> str: ...
+def read_definition(text: str) -> tuple[str, list[str], str]: ...
 def price(
     book: Input, beside: _Beside, options: Mapping[str, object]
 ) -> tuple[

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
+from ._model import Define
 from ._schedules import Calendar, beside, with_lists
 from ._tables import Date, Input, from_frame, from_keywords, like
 
@@ -23,7 +24,7 @@ class PriceWarning(UserWarning):
 
 
 class Notice(UserWarning):
-    """A column that is not read sounds like a term that changes a price. No `status` is altered."""
+    """A remark that alters no `status`: on an unread column that sounds like a term, or on a surface's fit."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +77,7 @@ def give_notices(notices: list[str], stacklevel: int) -> None:
 
 
 def _run(
-    book: Input, tables: dict[str, Input | str | None], options: dict[str, Any]
+    book: Input, tables: dict[str, object], options: dict[str, Any]
 ) -> tuple[dict[str, NDArray[Any]], list[str], list[tuple[int, str]]]:
     """The result columns, the distinct statuses, and the book's columns to keep."""
     options |= {name: count(name, options[name]) for name in ("order", "paths", "seed", "threads")}
@@ -102,6 +103,7 @@ def price(
     curves: Any = None,
     as_of: Date | None = None,
     calendar: Calendar | None = None,
+    define: Define | None = None,
     **columns: Any,
 ) -> Prices:
     """Prices one trade, or one for each element of the arrays given, which are broadcast together.
@@ -114,18 +116,21 @@ def price(
         paths, steps, seed: The size and the seed of a simulation.
         independent: Prices each trade as if it were alone, without grids shared among similar ones.
         threads: The threads to use. The default is all cores.
-        params: Models from `calibrate`, or by period with `until`, of which `smile` picks one.
+        params: Models or surfaces from `calibrate`, or models by period with `until`, of which `smile` picks one.
+            A surface also gives the spot and the curves.
         curves: A frame with `curve`, `expiry`, and `rate`, `df` or `cash`. `rate` and `dividend` may name one.
         as_of: Today's date, for times that are dates. It may have a time of day.
         calendar: `"weekends"`, or the holidays as dates or a text file. It turns tenors and daily monitoring
             into business days.
+        define: A `Model`, the path of its file, or a list of them, so that `model` may name them.
         **columns: The columns of a book, as scalars or as arrays that NumPy can broadcast: `model`,
             `payoff`, `barrier`, `spot`, `strike`, `lower`, `upper`, `expiry`, `rate`, `dividend`, `forward`,
             `rebate`, `rebate_at`, `rebate_lower`, `rebate_upper`, `payout`, `payout_currency`, `pair`,
             `touched`, `monitoring`, `barrier_style`, `barrier_start`, `barrier_end`, `level_until`, `fixings`,
             `quantity`, `smile`, and the model's `vol`, `alpha`, `nu`, `rho`, `lambda_`, `theta`, `beta`, `v0`,
-            `kappa`, `xi`. None is an empty cell. A flat list under `fixings` or `level_until` belongs to one
-            trade, and so does one under `lower` or `upper` beside `level_until`.
+            `kappa`, `xi`. `model` may be a `Model`, whose parameters are then columns too. None is an empty cell.
+            A flat list under `fixings` or `level_until` belongs to one trade,
+            and so does one under `lower` or `upper` beside `level_until`.
 
     Raises:
         ValueError: For the first trade that cannot be priced. `price_book` goes on past such trades.
@@ -135,9 +140,8 @@ def price(
     """
     book, shape = from_keywords(with_lists(columns), as_of)
     options = dict(method=method, order=order, tol=tol, greeks=greeks, paths=paths, steps=steps, seed=seed)
-    results, statuses, _ = _run(
-        book, beside(book, params, curves, calendar), options | dict(independent=independent, threads=threads)
-    )
+    tables = beside(book, define=define, calendar=calendar, params=params, curves=curves)
+    results, statuses, _ = _run(book, tables, options | dict(independent=independent, threads=threads))
     for status in statuses:
         if status.startswith("error: "):
             raise ValueError(status.removeprefix("error: "))
@@ -164,6 +168,7 @@ def price_book(
     curves: Any = None,
     as_of: Date | None = None,
     calendar: Calendar | None = None,
+    define: Define | None = None,
     **fill: Any,
 ) -> Frame:
     """Prices a pandas or Polars frame, or a dict of columns, and returns a copy with the result columns.
@@ -180,9 +185,8 @@ def price_book(
     """
     options = dict(method=method, order=order, tol=tol, greeks=greeks, paths=paths, steps=steps, seed=seed)
     book = from_frame(frame, with_lists(fill), as_of)
-    results, statuses, kept = _run(
-        book, beside(book, params, curves, calendar), options | dict(independent=independent, threads=threads)
-    )
+    tables = beside(book, define=define, calendar=calendar, params=params, curves=curves)
+    results, statuses, kept = _run(book, tables, options | dict(independent=independent, threads=threads))
     warn_of(statuses)
     return cast(Frame, like(frame, results, kept))
 
@@ -191,8 +195,10 @@ def series(
     *,
     order: int,
     threads: int | None = None,
+    params: Any = None,
     as_of: Date | None = None,
     calendar: Calendar | None = None,
+    define: Define | None = None,
     **columns: Any,
 ) -> NDArray[np.float64]:
     """The separate terms of the expansion, from order 0 to `order`, along a new last axis.
@@ -202,6 +208,7 @@ def series(
     """
     book, shape = from_keywords(with_lists(columns), as_of)
     order = cast(int, count("order", order))
-    terms, doubt = _native.series(book, beside(book, None, None, calendar), order, count("threads", threads))
+    tables = beside(book, define=define, calendar=calendar, params=params)
+    terms, doubt = _native.series(book, tables, order, count("threads", threads))
     warn_of([doubt] if doubt else [])
     return terms.reshape(*shape, order + 1)

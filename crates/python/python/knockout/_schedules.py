@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ._cells import cell, cells, is_sequence
+from ._model import Define, defined, read_text
 from ._tables import Date, Input, from_frame
 
 Calendar = str | os.PathLike[str] | Iterable[Date]
@@ -39,12 +40,6 @@ def with_lists(columns: Mapping[str, Any]) -> dict[str, Any]:
     return joined
 
 
-def _text(path: Path) -> str:
-    data = path.read_bytes()
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return data.decode(encoding, errors="replace")
-
-
 def holidays(calendar: Calendar | None, as_of: str | None) -> Input | str | None:
     """The holidays of a calendar, as a table or as the text of a file."""
     if calendar is None:
@@ -55,15 +50,24 @@ def holidays(calendar: Calendar | None, as_of: str | None) -> Input | str | None
         path = Path(calendar)
         if not path.is_file():
             raise ValueError(f"calendar is neither 'weekends' nor a file: {path}")
-        return _text(path)
+        return read_text(path)
     is_table = isinstance(calendar, Mapping) or hasattr(calendar, "columns")
     return from_frame(calendar if is_table else {"date": cells(calendar)}, {}, as_of)
 
 
-def beside(table: Input, params: Any, curves: Any, calendar: Calendar | None) -> dict[str, Input | str | None]:
+def beside(
+    table: Input,
+    *,
+    define: Define | None,
+    calendar: Calendar | None,
+    params: Any = None,
+    curves: Any = None,
+    touches: Any = None,
+    vol_unit: str | None = None,
+) -> dict[str, object]:
     """What the rows of `table` may refer to, as the native module takes it."""
-    return {
-        "params": None if params is None else from_frame(params, {}, table.as_of),
-        "curves": None if curves is None else from_frame(curves, {}, table.as_of),
-        "holidays": holidays(calendar, table.as_of),
-    }
+    frames = dict(params=params, curves=curves, touches=touches)
+    tables = {name: None if frame is None else from_frame(frame, {}, table.as_of) for name, frame in frames.items()}
+    models = [*defined(define), *table.models, *(tables["params"].models if tables["params"] else [])]
+    definitions = [model.to_toml() for model in dict.fromkeys(models)]
+    return dict(tables, holidays=holidays(calendar, table.as_of), definitions=definitions, vol_unit=vol_unit)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._cells import cell, cells, is_polars, is_sequence
+from ._model import Model
 
 Column = NDArray[np.float64] | list[Any]
 Date = str | datetime.date | np.datetime64
@@ -30,6 +31,8 @@ class Input:
     nan_is_empty: bool
     fill: list[tuple[str, Any]]
     as_of: str | None
+    models: list[Model]
+    """Those that stand in place of a name."""
 
 
 def _objects(values: list[Any]) -> NDArray[np.object_]:
@@ -68,6 +71,17 @@ def _column(array: NDArray[Any]) -> Column:
     return cells((flat.astype(str) if flat.dtype.kind in "MS" else flat).tolist())
 
 
+def _is_model(name: str) -> bool:
+    return name.strip().lower() == "model"
+
+
+def _models(values: Any) -> list[Model]:
+    """The different models among `values`. A column of text is not searched."""
+    if str(getattr(values, "dtype", "object")).lower() not in ("object", "category"):
+        return []
+    return [value for value in dict.fromkeys(_array(values).ravel().tolist()) if isinstance(value, Model)]
+
+
 def _date(as_of: Date | None) -> str | None:
     return None if as_of is None else str(cell(as_of) or as_of)
 
@@ -86,7 +100,11 @@ def from_keywords(columns: Mapping[str, Any], as_of: Date | None) -> tuple[Input
         return _column(values[index] if values[index].size == 1 else np.broadcast_to(values[index], shape))
 
     rows = math.prod(shape) if shape else None
-    return Input(list(arrays), column, rows, keywords=True, nan_is_empty=False, fill=[], as_of=_date(as_of)), shape
+    models = [model for name, array in arrays.items() if _is_model(name) for model in _models(array)]
+    table = Input(
+        list(arrays), column, rows, keywords=True, nan_is_empty=False, fill=[], as_of=_date(as_of), models=models
+    )
+    return table, shape
 
 
 def _library(frame: Any) -> str:
@@ -138,7 +156,18 @@ def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input
             raise TypeError(f"{name} fills a whole column, so it must be one value; put an array into the frame")
     rows = max((array(index).size for index in range(len(names))), default=0) if library == "dict" else len(frame)
     filled = [(name, _column(_array(value))[0]) for name, value in fill.items() if value is not None]
-    return Input(names, column, rows, keywords=False, nan_is_empty=library != "polars", fill=filled, as_of=_date(as_of))
+    given = [*filled, *((name, _series(frame, index)) for index, name in enumerate(names) if _is_model(name))]
+    models = [model for name, values in given if _is_model(name) for model in _models(values)]
+    return Input(
+        names,
+        column,
+        rows,
+        keywords=False,
+        nan_is_empty=library != "polars",
+        fill=filled,
+        as_of=_date(as_of),
+        models=models,
+    )
 
 
 def like(frame: Any, columns: Mapping[str, NDArray[Any]], kept: list[tuple[int, str]] | None = None) -> Any:
