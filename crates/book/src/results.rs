@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use knockout::{Method, Pricer, Trade, Warning};
+use knockout::{Greeks, Method, Pricer, Trade, Warning};
 use rayon::prelude::*;
 
 use crate::message::joined;
@@ -12,7 +12,7 @@ use crate::{BookModel, Fault, Header, Place, Row, contained};
 /// The columns that every result gains.
 pub const RESULT_COLUMNS: [&str; 4] = ["price", "error", "method", "status"];
 /// The columns that follow them if Greeks are asked for.
-pub const GREEK_COLUMNS: [&str; 6] = ["delta", "gamma", "vega", "vanna", "volga", "time_decay"];
+pub const GREEK_COLUMNS: [&str; 6] = Greeks::NAMES;
 
 /// The rows that front ends price together. Only rows of one batch share work.
 pub const BATCH_ROWS: usize = 8192;
