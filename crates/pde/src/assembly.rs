@@ -6,7 +6,7 @@ use knockout_special::Lanes;
 
 use crate::dense;
 use crate::factor_grid::FactorGrid;
-use crate::factors::{Elements, Front, Shape};
+use crate::factors::{Border, Elements, Front, Shape};
 use crate::mesh::Mesh;
 
 /// L − r on a grid.
@@ -45,6 +45,7 @@ pub(crate) struct Assembly<'a> {
     /// There too: what damps the ripple of the element at hand, and the diagonal of the block at hand.
     damping: Vec<f64>,
     diagonal: Vec<f64>,
+    border: Border<'a>,
     /// C ∂y, by columns.
     mixed: Vec<f64>,
     /// m ∂y + W/2 ∂yy − r, by columns.
@@ -63,6 +64,12 @@ impl<'a> Assembly<'a> {
             coefficients: [(); 4].map(|()| vec![0.0; n]),
             damping: vec![0.0; n],
             diagonal: vec![0.0; n],
+            border: Border {
+                slope: &operator.factor.derivatives[0],
+                first: vec![0.0; n],
+                across: vec![(0.0, vec![0.0; n]); operator.shape().degree],
+                down: vec![[vec![0.0; n], vec![0.0; n]]; operator.shape().degree],
+            },
             mixed: vec![0.0; n * n],
             along_factor: vec![0.0; n * n],
         }
@@ -113,6 +120,10 @@ impl Elements for Assembly<'_> {
         self.operator.shape()
     }
 
+    fn border(&self) -> &Border<'_> {
+        &self.border
+    }
+
     #[inline(always)]
     fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut Front<'_>) {
         let Shape { elements, degree: p, n } = self.shape();
@@ -122,6 +133,7 @@ impl Elements for Assembly<'_> {
             let node = e * p + i;
             if node == 0 || node == elements * p {
                 (0..=p).for_each(|j| front.block(i, j).fill(0.0));
+                self.border.down[p - 1].iter_mut().for_each(|part| part.fill(0.0));
                 continue;
             }
             self.visit(node);
@@ -142,6 +154,19 @@ impl Elements for Assembly<'_> {
                 {
                     *entry =
                         (second + first) * diffusion + ripple * damping + (f64::from(own) - first * carry);
+                }
+                let covariances = &self.coefficients[1];
+                match (i, j) {
+                    (0, 0) => self.border.first.copy_from_slice(covariances),
+                    (0, _) => {
+                        self.border.across[j - 1].0 = -first;
+                        self.border.across[j - 1].1.copy_from_slice(&self.diagonal);
+                    }
+                    (_, 0) => {
+                        dense::scale(zero, covariances, first, &mut self.border.down[i - 1][0]);
+                        dense::scale(zero, &self.diagonal, -1.0, &mut self.border.down[i - 1][1]);
+                    }
+                    _ => {}
                 }
                 if i + j == 0 {
                     dense::add_scaled(zero, &self.mixed, -first, target);

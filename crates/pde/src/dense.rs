@@ -168,6 +168,45 @@ pub(crate) fn scale<L: Lanes>(zero: L, x: &[f64], factor: f64, y: &mut [f64]) {
     }
 }
 
+/// `target = scale·a + b·diag(columns)`.
+#[inline(always)]
+pub(crate) fn combine<L: Lanes>(
+    zero: L,
+    (scale, a): (f64, &[f64]),
+    (b, columns): (&[f64], &[f64]),
+    target: &mut [f64],
+) {
+    let n = columns.len();
+    specialised!(zero, n, {
+        let (a, b, rows) = (L::view(&a[..n * n]), L::view(&b[..n * n]), n / L::WIDTH);
+        for (k, target) in L::view_mut(&mut target[..n * n]).chunks_exact_mut(rows).enumerate() {
+            let factor = zero.constant(columns[k]);
+            for (row, target) in target.iter_mut().enumerate() {
+                *target = zero
+                    .load(&b[k * rows + row])
+                    .mul_add(factor, zero.load(&a[k * rows + row]) * scale)
+                    .stored();
+            }
+        }
+    });
+}
+
+/// `target += diag(scales[0])·blocks[0] + diag(scales[1])·blocks[1]`.
+#[inline(always)]
+pub(crate) fn add_by_rows<L: Lanes>(zero: L, scales: [&[f64]; 2], blocks: [&[f64]; 2], target: &mut [f64]) {
+    let n = scales[0].len();
+    specialised!(zero, n, {
+        let (a, b, rows) = (L::view(&blocks[0][..n * n]), L::view(&blocks[1][..n * n]), n / L::WIDTH);
+        let (of_a, of_b) = (L::view(&scales[0][..n]), L::view(&scales[1][..n]));
+        for (k, target) in L::view_mut(&mut target[..n * n]).chunks_exact_mut(rows).enumerate() {
+            for (row, target) in target.iter_mut().enumerate() {
+                let sum = zero.load(&a[k * rows + row]).mul_add(zero.load(&of_a[row]), zero.load(target));
+                *target = zero.load(&b[k * rows + row]).mul_add(zero.load(&of_b[row]), sum).stored();
+            }
+        }
+    });
+}
+
 /// The scalar product.
 #[inline(always)]
 pub(crate) fn dot<L: Lanes>(zero: L, x: &[f64], y: &[f64]) -> f64 {

@@ -42,6 +42,21 @@ pub(crate) trait Elements {
 
     /// Writes the blocks of element `e`, but adds to the first.
     fn assemble<L: Lanes>(&mut self, zero: L, e: usize, front: &mut Front<'_>);
+
+    /// What the blocks beside the first of the last element are made of.
+    fn border(&self) -> &Border<'_>;
+}
+
+/// Until something is eliminated, a block off the diagonal is a matrix G with its rows scaled, plus a diagonal. So
+/// an element's first node, which has the most neighbours, takes three products instead of one for each block.
+pub(crate) struct Border<'a> {
+    /// G.
+    pub(crate) slope: &'a [f64],
+    /// Block (0, j) is `across[j − 1].0`·diag(`first`)·G + diag(`across[j − 1].1`).
+    pub(crate) first: Vec<f64>,
+    pub(crate) across: Vec<(f64, Vec<f64>)>,
+    /// Block (i, 0) is −diag(`down[i − 1][0]`)·G − diag(`down[i − 1][1]`).
+    pub(crate) down: Vec<[Vec<f64>; 2]>,
 }
 
 /// The blocks of one element. Those that end up in the lower factor are there from the start.
@@ -88,12 +103,16 @@ pub(crate) struct Factors {
     memory: Vec<f64>,
 }
 
+/// The blocks that the elimination of a first node works in.
+const PRODUCTS: usize = 4;
+
 struct Parts<'a> {
     /// For each node: the inverse of its pivot block, then the blocks below it.
     lower: &'a mut [f64],
     /// For each node but the first: the blocks to the right of its pivot, divided by it.
     upper: &'a mut [f64],
     front: &'a mut [f64],
+    products: &'a mut [f64],
     scratch: &'a mut [f64],
 }
 
@@ -110,11 +129,13 @@ impl Factors {
     #[inline(always)]
     fn parts(&mut self) -> Parts<'_> {
         let shape = self.shape;
-        let memory = aligned(&mut self.memory, shape.floats() + shape.front() + shape.n);
+        let memory =
+            aligned(&mut self.memory, shape.floats() + shape.front() + (PRODUCTS * shape.n + 1) * shape.n);
         let (lower, rest) = memory.split_at_mut(shape.halves()[0]);
         let (upper, rest) = rest.split_at_mut(shape.halves()[1]);
         let (front, scratch) = rest.split_at_mut(shape.front());
-        Parts { lower, upper, front, scratch }
+        let (products, scratch) = scratch.split_at_mut(PRODUCTS * shape.n * shape.n);
+        Parts { lower, upper, front, products, scratch }
     }
 
     /// Assembles and factorises one element at a time, so that the work stays in cache.
@@ -191,8 +212,8 @@ impl<E: Elements> Kernel for Factorisation<'_, E> {
     fn run<L: Lanes>(self, zero: L) {
         let shape = self.factors.shape;
         let Shape { elements, degree: p, n } = shape;
-        let Parts { lower, upper, front: rest, scratch } = self.factors.parts();
-        let mut upper = upper.chunks_exact_mut(n * n);
+        let Parts { lower, upper, front: rest, products, scratch } = self.factors.parts();
+        let mut upper = upper.chunks_exact_mut(n * n).skip(p);
         for (e, lower) in lower.chunks_exact_mut(shape.halves()[0] / elements).enumerate() {
             // The first block is what the last element left.
             lower[..n * n].copy_from_slice(&rest[shape.front() - n * n..]);
@@ -200,18 +221,48 @@ impl<E: Elements> Kernel for Factorisation<'_, E> {
             self.matrix.assemble(zero, e, &mut front);
             for k in 0..p {
                 let (pivot, below) = front.next_column().split_at_mut(n * n);
-                // The first node's value is given, so there is nothing to eliminate.
-                let given = e + k == 0;
-                if !given {
-                    dense::invert(zero, pivot, scratch);
+                // The very first node's value is given, so there is nothing to eliminate.
+                if e + k == 0 {
+                    continue;
                 }
-                for (j, right) in (k + 1..=p).zip(&mut upper).filter(|_| !given) {
+                dense::invert(zero, pivot, scratch);
+                if k == 0 {
+                    eliminate_first(zero, (pivot, self.matrix.border()), &mut front, &mut upper, products);
+                    continue;
+                }
+                for (j, right) in (k + 1..=p).zip(&mut upper) {
                     dense::multiply(zero, n, pivot, front.block(k, j), right, Update::Replace);
                     for (i, left) in (k + 1..).zip(below.chunks_exact(n * n)) {
                         dense::multiply(zero, n, left, right, front.block(i, j), Update::Subtract);
                     }
                 }
             }
+        }
+    }
+}
+
+/// Eliminates an element's first node, given the `inverse` of its pivot block.
+#[inline(always)]
+fn eliminate_first<'a, L: Lanes>(
+    zero: L,
+    (inverse, border): (&[f64], &Border<'_>),
+    front: &mut Front<'_>,
+    upper: &mut impl Iterator<Item = &'a mut [f64]>,
+    products: &mut [f64],
+) {
+    let n = border.first.len();
+    let (mixed, rest) = products.split_at_mut(n * n);
+    let (sloped_mixed, rest) = rest.split_at_mut(n * n);
+    let (sloped_inverse, sloped) = rest.split_at_mut(n * n);
+    dense::combine(zero, (0.0, inverse), (inverse, &border.first), sloped);
+    dense::multiply(zero, n, sloped, border.slope, mixed, Update::Replace);
+    dense::multiply(zero, n, border.slope, mixed, sloped_mixed, Update::Replace);
+    dense::multiply(zero, n, border.slope, inverse, sloped_inverse, Update::Replace);
+    for ((j, (scale, diagonal)), right) in (1..).zip(&border.across).zip(upper) {
+        dense::combine(zero, (*scale, mixed), (inverse, diagonal), right);
+        dense::combine(zero, (*scale, sloped_mixed), (sloped_inverse, diagonal), sloped);
+        for (i, [rows, diagonal]) in (1..).zip(&border.down) {
+            dense::add_by_rows(zero, [rows, diagonal], [sloped, right], front.block(i, j));
         }
     }
 }
