@@ -147,7 +147,7 @@ fn heston_mixings(rows: &[Cells]) -> Result<bool> {
     Ok(worst <= 1.0)
 }
 
-/// The model's own smiles at 24 expiries, closer together early on, out to three standard deviations.
+/// The model's own smiles at 24 expiries, closer together early on, out to four standard deviations.
 fn dense_smiles(model: &Heston, market: Market, last: f64) -> Result<Vec<Smile>> {
     let smile = |step: u32| {
         let smile = Smile::new(market, last * (f64::from(step) / 24.0).powi(2))?;
@@ -156,7 +156,7 @@ fn dense_smiles(model: &Heston, market: Market, last: f64) -> Result<Vec<Smile>>
         // Each strike is 0.4 of its neighbour's standard deviation further out.
         for side in [-1.0, 1.0] {
             let mut strike = forward;
-            for _ in 0..7 {
+            for _ in 0..10 {
                 strike *= (side * 0.4 * root * smile.model_volatilities(model, &[strike])?[0]).exp();
                 strikes.push(strike);
             }

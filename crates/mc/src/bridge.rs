@@ -8,6 +8,18 @@ const NEGLIGIBLE: f64 = -30.0;
 /// The most pairs of images that are added up.
 const IMAGES: u32 = 20;
 
+/// The chance that a Brownian bridge touches a level from which it starts and ends this far. None if it is negligible in
+/// every lane.
+#[inline(always)]
+pub(crate) fn touch<L: Lanes>(start: L, end: L, variance: L) -> Option<L> {
+    let product = start * end;
+    if product.any_below(variance * (-0.5 * NEGLIGIBLE)) {
+        Some((product * -2.0 / variance).exp())
+    } else {
+        None
+    }
+}
+
 /// Two barriers. An open side is infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Corridor {
@@ -24,7 +36,6 @@ impl Corridor {
     #[inline(always)]
     pub(crate) fn survival<L: Lanes>(self, start: L, end: L, variance: L) -> L {
         let (zero, one) = (start.constant(0.0), start.constant(1.0));
-        let rate = start.constant(-2.0) / variance;
         let (start, end) = (
             start.max(zero + self.lower).min(zero + self.upper),
             end.max(zero + self.lower).min(zero + self.upper),
@@ -32,9 +43,12 @@ impl Corridor {
         let width = self.upper - self.lower;
         if width.is_infinite() {
             let level = if self.lower.is_finite() { self.lower } else { self.upper };
-            let exponent = rate * (start - level) * (end - level);
-            return if zero.constant(NEGLIGIBLE).any_below(exponent) { one - exponent.exp() } else { one };
+            return match touch(start - level, end - level, variance) {
+                Some(chance) => one - chance,
+                None => one,
+            };
         }
+        let rate = start.constant(-2.0) / variance;
         // The images of the start in both barriers, in pairs by distance.
         let (mut sum, step) = (one, end - start);
         for pair in 0..IMAGES {

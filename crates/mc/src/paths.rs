@@ -68,6 +68,24 @@ impl Paths {
         (carry, dt): (f64, f64),
         generator: &mut Xoshiro256PlusPlus,
     ) -> Result<(), Error> {
+        if law.curved.is_none() && law.offset.is_none() && law.position == Position::Logarithm {
+            self.take_step::<L, M, true>(zero, model, law, (carry, dt), generator)
+        } else {
+            self.take_step::<L, M, false>(zero, model, law, (carry, dt), generator)
+        }
+    }
+
+    /// A `PLAIN` law has a linear drift and no use for x, so its loops are compiled without those cases.
+    #[inline(always)]
+    fn take_step<L: Lanes, M: Model, const PLAIN: bool>(
+        &mut self,
+        zero: L,
+        model: &M,
+        law: &Law,
+        (carry, dt): (f64, f64),
+        generator: &mut Xoshiro256PlusPlus,
+    ) -> Result<(), Error> {
+        let curved = law.curved.as_ref().filter(|_| !PLAIN);
         random::normals(zero, generator, &mut self.normals);
         let range = model.factor_range();
         let (low, high, one) =
@@ -78,7 +96,7 @@ impl Paths {
         let (to_middle, to_end, noise_time) =
             (share(0.5), share(1.0) * (0.5 * decay).exp(), 0.5 * share(2.0));
 
-        for i in 0..BLOCK / L::WIDTH {
+        for i in (0..BLOCK / L::WIDTH).filter(|_| !PLAIN) {
             let x = match law.offset {
                 Some(offset) => (law.position.log_spot(self.position.get(zero, i)) + offset)
                     .max(zero + RUINED)
@@ -87,7 +105,7 @@ impl Paths {
             };
             self.before.set(i, x);
         }
-        if let Some(curved) = &law.curved {
+        if let Some(curved) = curved {
             for i in 0..BLOCK / L::WIDTH {
                 let (x, y) = (self.before.get(zero, i), self.factor.get(zero, i));
                 let [middle, end] = curved.means(model, x, y, law.mixing, dt);
@@ -97,23 +115,24 @@ impl Paths {
         }
         // As long as no path needs mending, the first is not negative and the second is moderate.
         let (mut least, mut sum) = (zero, zero);
+        let noise_scale = zero.constant(noise_time * law.mixing * law.mixing);
         for i in 0..BLOCK / L::WIDTH {
-            let (x, y) = (self.before.get(zero, i), self.factor.get(zero, i));
+            let (x, y) = (if PLAIN { zero } else { self.before.get(zero, i) }, self.factor.get(zero, i));
             let g = model.generator(one, x, y);
-            let halfway = match law.curved {
+            let halfway = match curved {
                 None => g.factor_drift * to_middle + y,
                 Some(_) => self.moments[2].get(zero, i),
             };
             let middle = model.generator(one, x, halfway.max(low).min(high));
-            let mean = match law.curved {
+            let mean = match curved {
                 None => middle.factor_drift * to_end + y,
                 Some(_) => self.moments[0].get(zero, i),
             };
             self.moments[0].set(i, mean.max(low).min(high));
-            let noise = middle.factor_variance.max(zero) * (noise_time * law.mixing * law.mixing);
+            let noise = middle.factor_variance.max(zero) * noise_scale;
             self.moments[1].set(
                 i,
-                match &law.curved {
+                match curved {
                     None => noise,
                     Some(curved) => curved.limited(noise, (mean - low).min(high - mean)),
                 },
@@ -128,13 +147,19 @@ impl Paths {
             sum = sum + (g.spot_variance + middle.spot_variance + middle.factor_variance + mean.abs() + free);
         }
         if least.any_below(zero) || zero.any_below(sum.if_below(zero + HUGE, zero, one)) {
+            if PLAIN {
+                self.before = Column::filled(0.0);
+            }
             self.mend(model)?;
         }
         self.draw_factor(zero, *range.start(), *range.end());
 
         let rho = law.twin_correlation;
         let huge = zero.constant(HUGE);
-        let elasticity = if let Position::Power(power) = law.position { power } else { 0.0 };
+        let elasticity = match law.position {
+            Position::Power(power) if !PLAIN => power,
+            _ => 0.0,
+        };
         let (convexity, growth) = match law.position {
             Position::Logarithm => (-0.5, carry * dt),
             Position::Power(power) => (0.5 * power - 0.5, (power * carry * dt).exp_m1() / power),
@@ -147,7 +172,7 @@ impl Paths {
         for i in 0..BLOCK / L::WIDTH {
             let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
             let y = (self.moments[0].get(zero, i) + shock).max(low).min(high);
-            let end = model.generator(one, self.before.get(zero, i), y);
+            let end = model.generator(one, if PLAIN { zero } else { self.before.get(zero, i) }, y);
             let mut variance = (self.variance.get(zero, i)
                 + end.spot_variance.if_below(huge, end.spot_variance, huge))
             .max(zero)

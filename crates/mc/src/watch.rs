@@ -3,7 +3,7 @@
 use knockout_core::{Hedge, Holding, Period, Problem, Rebate};
 use knockout_special::Lanes;
 
-use crate::bridge::Corridor;
+use crate::bridge::{Corridor, touch};
 use crate::paths::Paths;
 use crate::plan::Moment;
 use crate::position::Position;
@@ -135,6 +135,20 @@ impl<'a> Watch<'a> {
             exits[side].at(period.corridor[side])
         };
         let [down, up] = [0, 1].map(on_side);
+        let Corridor { lower, upper } = self.stepped;
+        if (upper - lower).is_infinite() {
+            let (level, inward) = if lower.is_finite() { (lower, 1.0) } else { (upper, -1.0) };
+            for i in 0..BLOCK / L::WIDTH {
+                let start = ((paths.before.get(zero, i) - level) * inward).max(zero);
+                let end = ((paths.position.get(zero, i) - level) * inward).max(zero);
+                if let Some(touch) = touch(start, end, paths.variance.get(zero, i)) {
+                    let alive = self.alive.get(zero, i);
+                    self.alive.set(i, alive - alive * touch);
+                    self.paid.set(i, alive * touch * down + self.paid.get(zero, i));
+                }
+            }
+            return;
+        }
         for i in 0..BLOCK / L::WIDTH {
             let (start, end) = (paths.before.get(zero, i), paths.position.get(zero, i));
             let (alive, variance) = (self.alive.get(zero, i), paths.variance.get(zero, i));

@@ -76,7 +76,8 @@ impl<'a> Domain<'a> {
         let drops = course.periods.iter().map(|period| period.drop).sum::<f64>();
         // Going out to each side, as far as it is worth looking.
         let far = |side: usize, spots: [f64; 2], carry: Carry| {
-            let x = spots[side] + SIDES[side] * travel.until_expiry(SIDES[side], deviations + 1.0, carry);
+            let x = spots[side]
+                + SIDES[side] * travel.until_expiry((spots[side], SIDES[side]), deviations + 1.0, carry);
             SIDES[side] * if side == 0 { after_drop(x, drops) } else { x }
         };
 
@@ -107,7 +108,7 @@ impl<'a> Domain<'a> {
             let outermost =
                 features.filter(|x| sign * x < far).map(outward).fold(sign * spots[side], f64::max);
             let carry = if floats { Carry::Absent } else { Carry::Helping };
-            let margin = travel.until_expiry(sign, THERE_AND_BACK * deviations, carry);
+            let margin = travel.until_expiry((sign * outermost, sign), THERE_AND_BACK * deviations, carry);
             sign * (outermost + margin.min(certain).max(FINEST))
         });
         let last = problem.segments.iter().rposition(|segment| segment.from < ends[1]).unwrap_or(0);
@@ -130,9 +131,12 @@ impl<'a> Domain<'a> {
         }
     }
 
-    /// How far a grid goes beyond a barrier on `side` whose dates are at most `gap` apart.
-    pub(crate) fn beyond_dates(&self, side: usize, gap: f64) -> f64 {
-        self.travel.within(SIDES[side], BEYOND_DATES * self.deviations, gap).min(self.certain).max(FINEST)
+    /// How far a grid goes beyond `from`, for a barrier on `side` whose dates are at most `gap` apart.
+    pub(crate) fn beyond_dates(&self, from: f64, side: usize, gap: f64) -> f64 {
+        self.travel
+            .within((from, SIDES[side]), BEYOND_DATES * self.deviations, gap)
+            .min(self.certain)
+            .max(FINEST)
     }
 
     /// The breaks between the pieces of the payoff.

@@ -1,6 +1,7 @@
 //! The choice of grids: the resolutions, and which to start from.
 
 use knockout_core::Problem;
+use knockout_special::MAX_WIDTH;
 
 use crate::course::Course;
 use crate::domain::Domain;
@@ -45,6 +46,10 @@ const LAST_START: f64 = 3.0;
 /// domain by what their own tail needs beyond that.
 const FIRST_TAIL: f64 = 4.9;
 
+/// Nodes gather around today's factor. One whose mean [travels](Scales::transport) further than it diffuses spends its life
+/// where they are sparse, and two grids can then be equally wrong. So each of these that it passes adds a vector of nodes.
+const TRANSPORTS: [f64; 2] = [1.0, 2.0];
+
 impl Level {
     /// The levels to go through for an error that is this `fraction` of the amounts at stake.
     ///
@@ -74,7 +79,10 @@ impl Level {
         let size = match (scales.frozen, greeks) {
             (true, false) => 4,
             (true, true) => 8,
-            (false, _) => self.factor_nodes,
+            (false, _) => {
+                let passed = TRANSPORTS.iter().filter(|&&transport| scales.transport > transport);
+                self.factor_nodes + MAX_WIDTH * passed.count()
+            }
         };
         let factor = FactorGrid::new(course, scales, domain.by_shares, deviations, size);
         Grid { course, scales, domain, factor, degree, density, steps: 1 }
@@ -91,7 +99,7 @@ mod tests {
             let nodes_in_x = |level: &Level| level.degree as f64 * level.density;
             assert!(nodes_in_x(&pair[1]) > 1.2 * nodes_in_x(&pair[0]));
             assert!(pair[1].factor_nodes > pair[0].factor_nodes && pair[1].deviations > pair[0].deviations);
-            assert_eq!(pair[1].factor_nodes % knockout_special::MAX_WIDTH, 0);
+            assert_eq!(pair[1].factor_nodes % MAX_WIDTH, 0);
         }
         let counts = [1e-3, 1e-5, 1e-7, 1e-14].map(|fraction| Level::ladder(fraction).count());
         assert_eq!(counts, [9, 9, 8, 6]);

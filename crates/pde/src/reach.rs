@@ -148,6 +148,8 @@ pub(crate) struct Scales {
     pub(crate) factor: f64,
     /// The standard deviation of ln V at expiry, at the rate that today's factor gives.
     pub(crate) factor_spread: f64,
+    /// How far the factor's mean travels, in standard deviations at the rate of today, if that changes V by much.
+    pub(crate) transport: f64,
     /// Whether the factor stands still.
     pub(crate) frozen: bool,
     /// Whether its drift or its variance depends on x.
@@ -161,6 +163,8 @@ pub(crate) struct Scales {
 const CALM_DEVIATIONS: f64 = 2.5;
 /// A factor that can reach zero volatility has no calm scale of its own, and takes this part of the typical.
 const LEAST_CALM: f64 = 0.15;
+/// A drift that changes V by less than this share needs no nodes of its own, however little the factor diffuses.
+const LEAST_TRANSPORT: f64 = 0.1;
 
 impl Scales {
     pub(crate) fn new(course: &Course<'_>) -> Self {
@@ -182,6 +186,7 @@ impl Scales {
             calm: a.min(b).max(LEAST_CALM * typical),
             factor: deviation.min(2.0 * doubling).min(start.abs().max(0.1 * deviation)),
             factor_spread: deviation / doubling,
+            transport: (mean.span.1 - mean.span.0) / deviation.max(LEAST_TRANSPORT * doubling),
             frozen: !follows_spot && course.models.iter().all(stands_still),
             follows_spot,
             is_familiar: !follows_spot
@@ -230,8 +235,8 @@ impl<'a> Travel<'a> {
         Self { course, wild: if a.deviation() > b.deviation() { a } else { b }, by_shares }
     }
 
-    /// The farthest that x gets to `side` (−1 or 1) at any time, at `deviations`.
-    pub(crate) fn until_expiry(&self, side: f64, deviations: f64, carry: Carry) -> f64 {
+    /// The farthest that x gets beyond `from` to `side` (−1 or 1) at any time, at `deviations`.
+    pub(crate) fn until_expiry(&self, (from, side): (f64, f64), deviations: f64, carry: Carry) -> f64 {
         let convexity = if side < 0.0 || self.by_shares { 0.5 } else { 0.0 };
         let towards = |drift: f64| match carry {
             Carry::Signed => side * drift,
@@ -245,27 +250,24 @@ impl<'a> Travel<'a> {
         let early = (deviations * deviations * self.wild.peak
             / (4.0 * towards(self.course.periods[0].carry()).abs()))
         .min(deviations * self.wild.marks[0].1.sqrt());
-        self.stretch(side, self.wild.marks.iter().map(at_mark).fold(early, f64::max))
+        self.stretch((from, side), self.wild.marks.iter().map(at_mark).fold(early, f64::max))
     }
 
     /// The same for any one stretch of time that is `gap` long.
-    pub(crate) fn within(&self, side: f64, deviations: f64, gap: f64) -> f64 {
+    pub(crate) fn within(&self, way: (f64, f64), deviations: f64, gap: f64) -> f64 {
         let variance = (self.wild.peak * gap).min(self.wild.deviation().powi(2));
-        self.stretch(
-            side,
-            deviations * variance.sqrt() + 0.5 * variance + self.course.strongest_carry() * gap,
-        )
+        self.stretch(way, deviations * variance.sqrt() + 0.5 * variance + self.course.strongest_carry() * gap)
     }
 
     /// Lengthens a distance where the volatility grows along it.
-    fn stretch(&self, side: f64, distance: f64) -> f64 {
+    fn stretch(&self, (from, side): (f64, f64), distance: f64) -> f64 {
         if !self.course.varies.contains(&true) {
             return distance;
         }
         let variance = |x: f64| self.course.mean(|model| model.at(x, model.start()).spot_variance);
         let today = variance(0.0);
         (0..STEPS).fold(0.0, |x: f64, _| {
-            let speed = (variance(side * x.min(50.0)) / today).sqrt().max(1.0);
+            let speed = (variance((from + side * x).clamp(-50.0, 50.0)) / today).sqrt().max(1.0);
             x + speed * distance / STEPS as f64
         })
     }

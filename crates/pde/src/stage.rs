@@ -95,7 +95,7 @@ impl<'a> Stages<'a> {
             let sign = SIDES[side];
             let level = sign * if side == 1 { before_drop(level, last.drop) } else { level };
             let from = if periods[0].start == 0.0 { level.max(sign * domain.spots[side]) } else { level };
-            sign * (from + domain.beyond_dates(side, gap))
+            sign * (from + domain.beyond_dates(sign * from, side, gap))
         };
         let mut ends = [0, 1].map(|side| match (last.corridor[side], last.dates) {
             (level, _) if level.is_infinite() => {

@@ -110,6 +110,21 @@ fn the_simulation_agrees_with_the_grid_on_a_surface() -> Outcome {
     Ok(())
 }
 
+/// Paths come back from far beyond a strike if the volatility there is many times that at the spot.
+#[test]
+fn the_grid_reaches_past_a_strike_in_a_steep_wing() -> Outcome {
+    let wing =
+        [(88.9, 3.0), (91.5, 2.4), (93.3, 1.16), (94.8, 0.59), (96.1, 0.33), (97.8, 0.17), (100.0, 0.15)];
+    let leverage = Leverage::new(100.0)?.with_slice(0.01, 0.0, wing.into_iter().chain([(102.0, 0.12)]))?;
+    let model = Periods::new(BlackScholes::new(1.0)?).with_leverage(leverage);
+    let put = Contract::new(Payoff::put(94.65)?, 3.0 / 365.0)?;
+    let [usual, tight] =
+        [2e-6, 1e-8].map(|tolerance| Pricer::pde().with_tolerance(tolerance)?.price(&model, &put, &market()));
+    let (usual, tight) = (usual?, tight?);
+    assert_close(usual.value(), tight.value(), usual.error() + tight.error(), (usual, tight));
+    Ok(())
+}
+
 /// A leverage that is a power of the spot makes the β of SABR, which the engines know in another way.
 #[test]
 fn a_leverage_stays_fixed_in_the_level_when_the_spot_moves() -> Outcome {

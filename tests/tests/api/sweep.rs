@@ -206,6 +206,17 @@ fn a_narrow_corridor_is_survived_when_the_volatility_collapses() -> Outcome {
 }
 
 #[test]
+fn a_factor_that_drifts_further_than_it_diffuses_is_resolved() -> Outcome {
+    // In both the variance rises fourfold and nearly without noise, away from where the nodes gather.
+    for seed in [10_041_919, 10_141_039] {
+        let trade = trade(Regime::Edge, seed)?;
+        let (grid, truth) = (price(&Pricer::pde(), &trade)?, exact::price(&trade).unwrap().jet.value());
+        assert_close(grid.value(), truth, 0.5 * Pricer::DEFAULT_TOLERANCE * notional(&trade), (seed, grid));
+    }
+    Ok(())
+}
+
+#[test]
 fn exact_prices_agree_with_the_case_files_and_the_closed_forms() -> Outcome {
     for case in load("border.csv").into_iter().filter(|case| case.text("barrier") == "none") {
         let value = exact::price(&case.trade).unwrap().jet.value();
