@@ -16,20 +16,31 @@ const FIRST_SLOPE_IN_Y: f64 = 0.4;
 const MARGINS: [f64; 2] = [1.4, 5.6];
 /// Changes are taken to shrink at least this fast, when the rest of their geometric series is added.
 const SLOWEST_RATIO: f64 = 0.6;
-/// One that shrinks faster than this is small by chance: at the least margin, and at most.
+/// One that shrinks faster than this is small by chance: at the least margin, and where caution is high. With the
+/// correlation it grows as the margin does, to 0.4, since errors then change sign and size erratically.
 const FASTEST_RATIOS: [f64; 2] = [0.1, 0.25];
 
-/// How far two grids can miss the same detail, as the margin on their difference.
+/// How far two grids can miss the same detail.
 #[derive(Clone, Copy)]
-pub(crate) struct Caution(f64);
+pub(crate) struct Caution {
+    /// The margin on the first change.
+    margin: f64,
+    /// The least share of a change that the next is taken to be.
+    fastest: f64,
+}
 
 impl Caution {
-    pub(crate) const UTMOST: Self = Self(MARGINS[1]);
+    pub(crate) const HIGH: Self = Self { margin: MARGINS[1], fastest: FASTEST_RATIOS[1] };
 
     /// Across the direction in which spot and factor move together, diffusion is 1 − ρ² times as strong. It smooths
     /// that much less of what the grids miss.
     pub(crate) fn at_correlation(rho_squared: f64) -> Self {
-        Self((1.0 / (1.0 - rho_squared).max(0.0)).clamp(MARGINS[0], MARGINS[1]))
+        let margin = (1.0 / (1.0 - rho_squared).max(0.0)).clamp(MARGINS[0], MARGINS[1]);
+        Self { margin, fastest: FASTEST_RATIOS[0] * margin / MARGINS[0] }
+    }
+
+    pub(crate) fn at_least(self, other: Self) -> Self {
+        Self { margin: self.margin.max(other.margin), fastest: self.fastest.max(other.fastest) }
     }
 }
 
@@ -54,12 +65,11 @@ impl History {
     /// what is `known` of it otherwise.
     ///
     /// Two values can agree by chance, so slopes must agree as well, and the change before counts too.
-    pub(crate) fn add(&mut self, u: Dual, scales: &Scales, Caution(margin): Caution, known: f64) {
+    pub(crate) fn add(&mut self, u: Dual, scales: &Scales, Caution { margin, fastest }: Caution, known: f64) {
         let (difference, is_first) = (u - self.u, self.difference.is_none());
         let in_y = if is_first { FIRST_SLOPE_IN_Y } else { SLOPE_IN_Y } * scales.factor * difference.y.abs();
         let in_x = SLOPE_IN_X * scales.calm * difference.x.abs();
         let change = (VALUE_MARGIN * difference.value.abs()).max(in_x).max(in_y);
-        let fastest = (FASTEST_RATIOS[0] * margin / MARGINS[0]).min(FASTEST_RATIOS[1]);
         let error = match is_first {
             true => margin * change,
             false => (change / (1.0 - (change / self.change).min(SLOWEST_RATIO))).max(fastest * self.change),

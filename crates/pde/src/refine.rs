@@ -40,7 +40,7 @@ const COSTLY: usize = 3;
 const SETTLED: f64 = 0.9;
 /// Rounding, as a fraction of the amounts at stake.
 const ROUNDING: f64 = 1e-12;
-/// From this standard deviation of ln V on, the utmost caution is needed, as it is under strong carry.
+/// From this standard deviation of ln V on, high caution is needed, as it is under strong carry.
 const VOLATILE: f64 = 2.5;
 /// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
 /// the slope in it no longer shows the errors of its grid.
@@ -186,7 +186,7 @@ impl Solver<'_> {
     ) -> Result<(), Error> {
         if let Some((exact, time_error)) = self.march(grid, Rates::True, first)? {
             let gains = exact.iter().zip(&mean.0).map(|(&exact, &mean)| exact - mean).collect();
-            self.record(histories, (gains, time_error + mean.1), Caution::UTMOST);
+            self.record(histories, (gains, time_error + mean.1), Caution::HIGH);
         }
         Ok(())
     }
@@ -218,18 +218,16 @@ impl Solver<'_> {
 
     fn caution(&self, grid: &Grid<'_>) -> Caution {
         let reversion = -self.course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
-        if grid.most_steps() > 1
+        let is_hard = grid.most_steps() > 1
             || !self.scales.is_familiar
             || self.scales.factor_spread > VOLATILE
-            || reversion * self.course.expiry > FORGETFUL
-        {
-            return Caution::UTMOST;
-        }
+            || reversion * self.course.expiry > FORGETFUL;
         let rho_squared = |model: &&dyn Dynamics| {
             let g = model.at(0.0, model.start());
             g.covariance * g.covariance / (g.spot_variance * g.factor_variance)
         };
-        Caution::at_correlation(self.course.models.iter().map(rho_squared).fold(0.0, f64::max))
+        let caution = Caution::at_correlation(self.course.models.iter().map(rho_squared).fold(0.0, f64::max));
+        if is_hard { caution.at_least(Caution::HIGH) } else { caution }
     }
 
     /// Solves on `grid`, with more steps in time if it stalls. Returns `None` if that is too much work,

@@ -217,6 +217,15 @@ fn a_factor_that_drifts_further_than_it_diffuses_is_resolved() -> Outcome {
 }
 
 #[test]
+fn two_grids_that_agree_under_a_strong_correlation_are_not_trusted() -> Outcome {
+    // A digital under SABR with ρ = −0.93, whose third and fourth grid are both off by about 1e-5.
+    let digital = price(&Pricer::pde(), &trade(Regime::Edge, 30_249_250)?)?;
+    // From the finest grids, which agree within 5e-7.
+    assert_close(digital.value(), 0.894_127_7, digital.error() + 5e-7, digital);
+    Ok(())
+}
+
+#[test]
 fn exact_prices_agree_with_the_case_files_and_the_closed_forms() -> Outcome {
     for case in load("border.csv").into_iter().filter(|case| case.text("barrier") == "none") {
         let value = exact::price(&case.trade).unwrap().jet.value();
