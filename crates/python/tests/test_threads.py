@@ -1,5 +1,6 @@
 import _thread
 import multiprocessing
+import signal
 import threading
 
 import knockout
@@ -7,6 +8,8 @@ import pytest
 
 
 def test_other_threads_run_meanwhile_and_ctrl_c_stops_the_work(trade):
+    # A shell's background job starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # This would take days. The timer can only fire if the interpreter's lock is released.
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
