@@ -128,10 +128,10 @@ impl Claim {
 /// A problem of one period that is like `bounded`, unless the spot starts outside its corridor. It has the barrier
 /// that is watched for longest, if there is one for most of the time, and pays what staying inside gains.
 fn control(bounded: &Problem, terms: &Terms) -> Option<Problem> {
-    let watched = || terms.periods.iter().enumerate().filter(|(_, period)| period.is_watched());
-    let is_mostly = watched().map(|(_, period)| period.length()).sum::<f64>() > 0.5 * bounded.expiry;
-    let longest = watched().filter(|_| is_mostly).max_by(|a, b| a.1.length().total_cmp(&b.1.length()));
-    let [lower, upper] = longest.map_or(Period::OPEN, |(_, period)| period.corridor);
+    let watched = || terms.periods.iter().filter(|period| period.is_watched());
+    let is_mostly = watched().map(Period::length).sum::<f64>() > 0.5 * bounded.expiry;
+    let longest = watched().filter(|_| is_mostly).max_by(|a, b| a.length().total_cmp(&b.length()));
+    let [lower, upper] = longest.map_or(Period::OPEN, |period| period.corridor);
     let exits = terms.exits(terms.periods.len() - 1, Moment { discount: 1.0, to_expiry: [0.0; 2] });
     let on_leaving = match (lower.is_finite(), upper.is_finite()) {
         (true, _) => exits[0].at(lower),

@@ -130,25 +130,23 @@ impl<'a> Watch<'a> {
             return;
         }
         let exits = self.terms.exits(self.index, midway);
-        let on_side = |side: usize| {
-            let side = if period.corridor[side].is_finite() { side } else { 1 - side };
-            exits[side].at(period.corridor[side])
-        };
-        let [down, up] = [0, 1].map(on_side);
+        let on_side = |side: usize| exits[side].at(period.corridor[side]);
         let Corridor { lower, upper } = self.stepped;
         if (upper - lower).is_infinite() {
-            let (level, inward) = if lower.is_finite() { (lower, 1.0) } else { (upper, -1.0) };
+            let (level, inward, exit) =
+                if lower.is_finite() { (lower, 1.0, on_side(0)) } else { (upper, -1.0, on_side(1)) };
             for i in 0..BLOCK / L::WIDTH {
                 let start = ((paths.before.get(zero, i) - level) * inward).max(zero);
                 let end = ((paths.position.get(zero, i) - level) * inward).max(zero);
                 if let Some(touch) = touch(start, end, paths.variance.get(zero, i)) {
                     let alive = self.alive.get(zero, i);
                     self.alive.set(i, alive - alive * touch);
-                    self.paid.set(i, alive * touch * down + self.paid.get(zero, i));
+                    self.paid.set(i, alive * touch * exit + self.paid.get(zero, i));
                 }
             }
             return;
         }
+        let [down, up] = [0, 1].map(on_side);
         for i in 0..BLOCK / L::WIDTH {
             let (start, end) = (paths.before.get(zero, i), paths.position.get(zero, i));
             let (alive, variance) = (self.alive.get(zero, i), paths.variance.get(zero, i));
