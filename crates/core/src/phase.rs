@@ -113,7 +113,7 @@ impl<'a, M: Model> Phases<'a, M> {
     pub fn new<T: TermModel<Model = M>>(model: &'a T, spot: f64, expiry: f64) -> Self {
         match model.parts() {
             (first, None) => Self {
-                each: smallvec![Phase::new(first, None)],
+                each: SmallVec::from_buf([Phase::new(first, None)]),
                 changes: Vec::new(),
                 outlasts_leverage: false,
             },

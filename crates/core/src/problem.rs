@@ -165,21 +165,26 @@ impl Problem {
     }
 
     /// The segment that holds `x`, or the nearest one.
+    #[inline]
     pub fn segment_at(&self, x: f64) -> &Segment {
         self.segments.iter().rfind(|segment| segment.from <= x).unwrap_or(&self.segments[0])
     }
 
-    /// What the payoff gains at each break between segments, from left to right.
+    /// What the payoff gains from each break between segments on, from left to right.
+    #[inline]
+    pub fn gains(&self) -> impl Iterator<Item = Segment> {
+        self.segments.windows(2).map(|pair| Segment {
+            from: pair[1].from,
+            to: f64::INFINITY,
+            cash: pair[1].cash - pair[0].cash,
+            shares: pair[1].shares - pair[0].shares,
+        })
+    }
+
+    /// What those gains are worth at their breaks.
     #[inline]
     pub fn kinks(&self) -> impl Iterator<Item = Amounts> {
-        self.segments.windows(2).map(|pair| {
-            let gain = Segment {
-                cash: pair[1].cash - pair[0].cash,
-                shares: pair[1].shares - pair[0].shares,
-                ..pair[1]
-            };
-            gain.amounts(gain.from)
-        })
+        self.gains().map(|gain| gain.amounts(gain.from))
     }
 
     /// What the payoff holds at the lower and at the upper barrier.
@@ -190,6 +195,7 @@ impl Problem {
     }
 
     /// The size of the amounts that add up to the price, which rounding errors are relative to.
+    #[inline]
     pub fn magnitude(&self) -> f64 {
         let amounts = self.segments.iter().map(|segment| segment.cash.abs() + segment.shares.abs());
         let lowest_rate = self.rate.min(self.dividend);

@@ -17,7 +17,7 @@ pub struct Leg {
 }
 
 /// A price as a part that needs no model, plus a few problems whose periods all end at the same times.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reduction {
     /// The part that needs no model.
     pub known: Jet,
@@ -29,27 +29,44 @@ impl Reduction {
     /// Reduces `contract` at flat rates by in-out parity, and settles it if it is touched or expired.
     #[inline]
     pub fn new(contract: &Contract, market: &Market) -> Self {
-        Builder::reduce(Setting { contract, market, curves: &Curves::new(), changes: &[] })
+        let mut reduction = Self::default();
+        Builder::reduce(Setting { contract, market, curves: &Curves::new(), changes: &[] }, &mut reduction);
+        reduction
     }
 
     /// The same on `curves`, and for a model that hands over to the next at each of the `changes`.
     #[inline]
     pub fn on(contract: &Contract, market: &Market, curves: &Curves, changes: &[f64]) -> Result<Self, Error> {
+        let mut reduction = Self::default();
+        reduction.fill(contract, market, curves, changes)?;
+        Ok(reduction)
+    }
+
+    /// The same in the place of an empty reduction, which is too large to move for nothing.
+    #[inline]
+    pub fn fill(
+        &mut self,
+        contract: &Contract,
+        market: &Market,
+        curves: &Curves,
+        changes: &[f64],
+    ) -> Result<(), Error> {
         let setting = Setting { contract, market, curves, changes };
         if !setting.depends_on_time() {
-            return Ok(Builder::reduce(setting));
+            Builder::reduce(setting, self);
+            return Ok(());
         }
         setting.check()?;
-        let reduction = Builder::reduce(setting);
+        Builder::reduce(setting, self);
         let owes_shares = |leg: &Leg| {
             let rebate = leg.problem.rebate;
             rebate.in_shares && rebate.deferred && !rebate.is_zero() && leg.problem.has_drops()
         };
-        if reduction.legs.iter().any(owes_shares) {
+        if self.legs.iter().any(owes_shares) {
             let cause = "with cash dividends, rebates in shares at expiry must be the same for both levels";
             return Err(Error::Unsupported(cause.into()));
         }
-        Ok(reduction)
+        Ok(())
     }
 
     /// Whether every leg has flat rates and one model, and has any barrier watched throughout.
@@ -74,12 +91,12 @@ struct Builder<'a> {
     is_european: bool,
     /// None if one period without a drop covers the trade.
     periods: Vec<Period>,
-    sum: Reduction,
+    sum: &'a mut Reduction,
 }
 
 impl<'a> Builder<'a> {
     #[inline]
-    fn reduce(setting: Setting<'a>) -> Reduction {
+    fn reduce(setting: Setting<'a>, sum: &'a mut Reduction) {
         let Setting { contract, market, curves, .. } = setting;
         let barrier = contract.barrier();
         let mut builder = Self {
@@ -89,7 +106,7 @@ impl<'a> Builder<'a> {
             dates: barrier.and_then(Barrier::monitoring),
             is_european: false,
             periods: Vec::new(),
-            sum: Reduction { known: Jet::default(), legs: SmallVec::new() },
+            sum,
         };
         if setting.depends_on_time() && contract.expiry() > 0.0 {
             builder.follow(setting.periods());
@@ -105,7 +122,6 @@ impl<'a> Builder<'a> {
         if contract.expiry() == 0.0 {
             builder.sum.known.time = 0.0;
         }
-        builder.sum
     }
 
     fn follow(&mut self, mut periods: Vec<Period>) {
@@ -191,8 +207,10 @@ impl<'a> Builder<'a> {
             }
         };
         pay_until(lower, rebate.holding(0, [0.0; 2]));
-        let ends = payoff.pieces()[1..].iter().map(|piece| log_ratio(piece.from, spot)).chain([upper]);
-        payoff.pieces().iter().zip(ends).for_each(|(piece, end)| pay_until(end.min(upper), held(piece)));
+        for (index, piece) in payoff.pieces().iter().enumerate() {
+            let end = payoff.pieces().get(index + 1).map_or(upper, |next| log_ratio(next.from, spot));
+            pay_until(end.min(upper), held(piece));
+        }
         if self.is_european {
             pay_until(f64::INFINITY, rebate.holding(1, [0.0; 2]));
         } else if segments.is_empty() {
@@ -212,9 +230,11 @@ impl<'a> Builder<'a> {
         self.add_leg(sign, sides, segments, rebate);
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_leg(&mut self, sign: f64, sides: Sides, segments: SmallVec<[Segment; 2]>, rebate: Rebate) {
         let [rate, dividend] = self.rates;
+        let mut periods = Vec::new();
+        periods.extend(self.periods.iter().map(|period| period.keeping(sides)));
         let problem = Problem {
             expiry: self.setting.contract.expiry(),
             rate,
@@ -222,7 +242,7 @@ impl<'a> Builder<'a> {
             segments,
             rebate,
             monitoring: self.dates.filter(|_| sides != NEITHER),
-            periods: self.periods.iter().map(|period| period.keeping(sides)).collect(),
+            periods,
         };
         self.sum.legs.push(Leg { sign, problem });
     }

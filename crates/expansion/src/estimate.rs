@@ -6,9 +6,7 @@
 
 use std::f64::consts::PI;
 
-use knockout_core::dynamics::Dynamics;
 use knockout_core::{Jet, Problem, Reduction, Settling};
-use knockout_special::normal;
 use smallvec::SmallVec;
 
 use crate::envelope::Envelope;
@@ -25,6 +23,26 @@ const SURPRISE_PER_ORDER: f64 = 0.75;
 /// that was seen against exact Heston prices is 0.1. With perfect correlation it is all.
 const UNCORRELATED_EDGE_SHARE: f64 = 0.15;
 
+/// The parts of the error of a partial sum.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Parts {
+    /// What the envelope of the terms leaves out.
+    pub remainder: f64,
+    /// What is missed, at every order, of the paths that reach the edge.
+    pub edge: f64,
+    /// The worth of reaching kinks and barriers that the terms do not show yet.
+    pub events: f64,
+    /// The same for staying in a corridor.
+    pub corridors: f64,
+}
+
+impl Parts {
+    /// The error.
+    pub fn sum(&self) -> f64 {
+        self.remainder + self.edge + self.events + self.corridors
+    }
+}
+
 /// Something that the spot may do, and that changes what is paid.
 #[derive(Clone, Copy, Debug)]
 struct Event {
@@ -33,10 +51,15 @@ struct Event {
 }
 
 impl Event {
-    /// Its worth, if the terms up to `order` do not show it.
-    fn hidden(&self, order: usize) -> f64 {
-        if self.odds.surprise > SURPRISE_PER_ORDER * order as f64 {
-            self.stake * self.odds.chance
+    /// The part of its worth that the terms up to `order` do not show, under a perturbation of this `strength`.
+    #[inline]
+    fn hidden(&self, order: usize, strength: f64) -> f64 {
+        if order < TRUSTED_ORDER {
+            // So few terms show nothing for sure, so it counts with the next power of the perturbation.
+            let next_power = (0..order).fold(strength, |power, _| power * strength);
+            self.stake * self.odds.chance().min(next_power)
+        } else if self.odds.surprise > SURPRISE_PER_ORDER * order as f64 {
+            self.stake * self.odds.chance()
         } else {
             0.0
         }
@@ -45,72 +68,66 @@ impl Event {
 
 /// What is known about the error before any term is computed.
 #[derive(Clone, Debug)]
-pub(crate) struct Outlook {
-    smile: Smile,
-    /// Today's volatility.
-    vol: f64,
+pub(crate) struct Outlook<'a> {
+    smile: &'a Smile,
     /// Reaching each kink and each barrier.
     events: SmallVec<[Event; 6]>,
     /// Staying between two barriers, with that corridor's wavenumber.
-    corridors: SmallVec<[(Event, f64); 1]>,
-    /// What is missed, at every order, of the paths that reach the edge.
-    beyond_all_orders: f64,
+    corridor: Option<(Event, f64)>,
+    edge: f64,
 }
 
-impl Outlook {
-    /// For sums up to `order` at most. `reduction` has at least one leg.
-    pub(crate) fn new(model: &dyn Dynamics, reduction: &Reduction, order: usize) -> Self {
-        let first = &reduction.legs[0].problem;
-        let smile = Smile::new(model, first);
-        let mut outlook = Self {
-            smile,
-            vol: smile.deviation / first.expiry.sqrt(),
-            events: SmallVec::new(),
-            corridors: SmallVec::new(),
-            beyond_all_orders: 0.0,
-        };
-        for leg in &reduction.legs {
-            outlook.add_events(&leg.problem, order);
-            outlook.add_corridor(&leg.problem);
-        }
-        let stake = outlook.events.iter().map(|event| event.stake).fold(0.0, f64::max);
-        let share = UNCORRELATED_EDGE_SHARE + (1.0 - UNCORRELATED_EDGE_SHARE) * smile.alignment;
-        outlook.beyond_all_orders = share * stake * normal::cdf(-1.0 / smile.nearness);
+impl<'a> Outlook<'a> {
+    /// For sums up to `order` at most.
+    #[inline(always)]
+    pub(crate) fn new(smile: &'a Smile, reduction: &Reduction, order: usize) -> Self {
+        let mut outlook = Self { smile, events: SmallVec::new(), corridor: None, edge: 0.0 };
+        outlook.add(reduction, order);
         outlook
     }
 
+    fn add(&mut self, reduction: &Reduction, order: usize) {
+        for leg in &reduction.legs {
+            self.add_events(&leg.problem, order);
+            self.add_corridor(&leg.problem);
+        }
+        let stake = self.events.iter().map(|event| event.stake).fold(0.0, f64::max);
+        let share = UNCORRELATED_EDGE_SHARE + (1.0 - UNCORRELATED_EDGE_SHARE) * self.smile.alignment;
+        self.edge = share * stake * self.smile.reaching_edge();
+    }
+
     fn add_events(&mut self, problem: &Problem, order: usize) {
-        let smile = &self.smile;
+        let smile = self.smile;
         let travel = smile.deviation + smile.drift.abs();
-        let kinks = || {
-            problem
-                .kinks()
-                .map(|kink| (kink.at, (kink.cash + kink.shares).abs() + kink.shares.abs() * travel))
-        };
-        self.events.extend(kinks().map(|(x, stake)| Event { stake, odds: smile.ending(x) }));
+        let first = self.events.len();
+        for kink in problem.kinks() {
+            let stake = (kink.cash + kink.shares).abs() + kink.shares.abs() * travel;
+            self.events.push(Event { stake, odds: smile.ending(kink.at) });
+        }
         for x in [problem.lower(), problem.upper()].into_iter().filter(|x| x.is_finite()) {
             // Beyond the near payoff, a knock-out also forfeits whatever else could still be reached.
             let near = problem.segment_at(x);
             let here = problem.segment_at(0.0);
-            let jump = forfeit(problem, x, near.at(x)).max(forfeit(problem, x, here.at(0.0)));
+            let jump = forfeit(problem, x, near.at(x)).max(forfeit(problem, x, here.cash + here.shares));
             let slope = here.shares.abs().max(near.shares.abs());
             self.events.push(Event { stake: jump + slope * travel, odds: smile.touching(x) });
-            // At low orders the barrier's own event covers these.
-            if order >= TRUSTED_ORDER {
-                self.events
-                    .extend(kinks().map(|(kink, stake)| Event { stake, odds: smile.returning(x, kink) }));
+            // At low orders the barrier's own event covers the way back to each kink.
+            for (index, gain) in problem.gains().enumerate().filter(|_| order >= TRUSTED_ORDER) {
+                let stake = self.events[first + index].stake;
+                self.events.push(Event { stake, odds: smile.returning(x, gain.from) });
             }
         }
     }
 
+    /// At most one leg of a trade has two barriers.
     fn add_corridor(&mut self, problem: &Problem) {
         let barriers = [problem.lower(), problem.upper()];
-        let wavenumber = PI * self.smile.deviation / (barriers[1] - barriers[0]);
-        if wavenumber > 0.0 {
+        if (barriers[1] - barriers[0]).is_finite() {
+            let wavenumber = PI * self.smile.deviation / (barriers[1] - barriers[0]);
             let payoffs = problem.segments.iter().flat_map(|part| [part.at(part.from), part.at(part.to)]);
             let stake =
                 payoffs.flat_map(|payoff| barriers.map(|x| forfeit(problem, x, payoff))).fold(0.0, f64::max);
-            self.corridors.push((Event { stake, odds: self.smile.staying(wavenumber) }, wavenumber));
+            self.corridor = Some((Event { stake, odds: self.smile.staying(wavenumber) }, wavenumber));
         }
     }
 
@@ -119,42 +136,41 @@ impl Outlook {
         self.smile.strength
     }
 
-    /// The envelope of the values of `terms`, which are orders 0, 1, ….
-    pub(crate) fn envelope(&self, terms: &[Jet]) -> Envelope {
-        Envelope::over(&self.smile, terms[1..].iter().map(Jet::value))
+    /// The envelope of `terms`, which are orders 0, 1, ….
+    pub(crate) fn envelope(&self, terms: &[f64]) -> Envelope {
+        Envelope::over(self.smile, terms[1..].iter().copied())
     }
 
     /// The truncation error of the sum of `terms`.
-    pub(crate) fn error(&self, terms: &[Jet]) -> f64 {
-        self.envelope(terms).remainder() + self.unseen(terms.len() - 1)
+    pub(crate) fn parts(&self, terms: &[f64]) -> Parts {
+        Parts { remainder: self.envelope(terms).remainder(), ..self.unseen(terms.len() - 1) }
     }
 
-    /// The part of the error that the terms up to `order` do not show.
-    pub(crate) fn unseen(&self, order: usize) -> f64 {
-        let events = self.events.iter().chain(self.corridors.iter().map(|(event, _)| event));
-        let missed: f64 = if order < TRUSTED_ORDER {
-            // So few terms show nothing for sure, so each event counts with the next power of the perturbation.
-            let next_power = self.smile.strength.powi(order as i32 + 1);
-            events.map(|event| event.stake * event.odds.chance.min(next_power)).sum()
-        } else {
-            events.map(|event| event.hidden(order)).sum()
-        };
-        missed + self.beyond_all_orders
+    /// The parts of the error that the terms up to `order` do not show.
+    pub(crate) fn unseen(&self, order: usize) -> Parts {
+        let hidden = |event: &Event| event.hidden(order, self.smile.strength);
+        Parts {
+            remainder: 0.0,
+            edge: self.edge,
+            events: self.events.iter().map(hidden).sum(),
+            corridors: self.corridor.map_or(0.0, |(event, _)| hidden(&event)),
+        }
     }
 
     /// Whether the Greeks of the sum of `terms` have settled, each by an envelope of its own.
     pub(crate) fn greeks_settled(&self, terms: &[Jet], tolerance: f64) -> bool {
         let doubts = std::array::from_fn(|greek| {
             let sizes = terms[1..].iter().map(|term| Settling::sizes(term.space)[greek]);
-            Envelope::over(&self.smile, sizes).remainder()
+            Envelope::over(self.smile, sizes).remainder()
         });
         let sum = terms.iter().fold(Jet::default(), |sum, &term| sum + term);
-        let unrest = Settling::new(self.vol, self.smile.deviation, tolerance).unrest(sum.space, doubts);
+        let vol = self.smile.variance.sqrt();
+        let unrest = Settling::new(vol, self.smile.deviation, tolerance).unrest(sum.space, doubts);
         // What a corridor hides is a half wave across it, whose gamma is far larger than its worth.
-        let hides_gamma = |(event, wavenumber): &(Event, f64)| {
-            event.hidden(terms.len() - 1) * wavenumber * wavenumber > tolerance
-        };
-        unrest <= 1.0 && !self.corridors.iter().any(hides_gamma)
+        let hidden_gamma = self.corridor.map_or(0.0, |(event, wavenumber)| {
+            event.hidden(terms.len() - 1, self.smile.strength) * wavenumber * wavenumber
+        });
+        unrest <= 1.0 && hidden_gamma <= tolerance
     }
 }
 

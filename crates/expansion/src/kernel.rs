@@ -1,164 +1,225 @@
-//! Runs the recursion over the whole contour and inverts the transform at the spot.
+//! Sends out the waves of a trade's kinks and barriers over the whole contour, and inverts the transform at the spot.
 
-use knockout_core::{Amounts, Jet, Problem, Rebate};
+use knockout_core::{Amounts, Jet, Leg, Problem};
 use knockout_special::{Complex, Kernel, Lanes, aligned};
 
 use crate::contour::{Contour, Nodes};
-use crate::geometry::Geometry;
 use crate::operator::Operator;
-use crate::plan::{Cell, Plan};
-use crate::waves::{Forcing, Waves, floats_per_lane};
+use crate::plan::Plan;
+use crate::waves::{Passage, Slot, Waves, slots};
 
 /// The transform of a payoff. Cash and shares solve the equation of every model, as `cash/s` and
 /// `shares·eˣ/(s − (r − q)T)`, so they appear in ŵ[0, 0] alone, where the waves patch them together.
-pub(crate) struct Transform<L> {
+pub(crate) struct Transform<'a, L> {
+    nodes: &'a Nodes<L>,
     per_cash: Complex<L>,
     per_share: Complex<L>,
-    per_rebate: Complex<L>,
-    rebate: Rebate,
-    length: f64,
 }
 
-impl<L: Lanes> Transform<L> {
+impl<'a, L: Lanes> Transform<'a, L> {
     #[inline(always)]
-    pub(crate) fn new(nodes: &Nodes<L>, problem: &Problem, length: f64) -> Self {
-        let per_rebate = match problem.rebate.is_zero() {
-            true => nodes.s * 0.0,
-            false => (nodes.s - (problem.rate - problem.rebate_rate()) * problem.expiry).recip(),
-        };
+    pub(crate) fn new(nodes: &'a Nodes<L>, problem: &Problem) -> Self {
         Self {
+            nodes,
             per_cash: nodes.s.recip(),
             per_share: (nodes.s - problem.carry() * problem.expiry).recip(),
-            per_rebate,
-            rebate: problem.rebate,
-            length,
         }
     }
 
     /// The value and the slope in z.
     #[inline(always)]
-    pub(crate) fn of(&self, amounts: Amounts) -> (Complex<L>, Complex<L>) {
-        let shares = self.per_share * amounts.shares;
-        (self.per_cash * amounts.cash + shares, shares * self.length)
+    pub(crate) fn of(&self, cash: f64, shares: f64) -> [Complex<L>; 2] {
+        let shares = self.per_share * shares;
+        [self.per_cash * cash + shares, shares * self.nodes.length]
     }
 
     /// What the waves must add up to at a barrier where the payoff is `amounts`. The spot is between the barriers.
     #[inline(always)]
-    pub(crate) fn shortfall(&self, amounts: Amounts) -> Complex<L> {
-        self.per_rebate * self.rebate.at(usize::from(amounts.at > 0.0), amounts.at) - self.of(amounts).0
+    pub(crate) fn shortfall(&self, problem: &Problem, amounts: Amounts) -> Complex<L> {
+        let payoff = self.of(amounts.cash, amounts.shares)[0];
+        if problem.rebate.is_zero() {
+            return -payoff;
+        }
+        let per_rebate = (self.nodes.s - (problem.rate - problem.rebate_rate()) * problem.expiry).recip();
+        per_rebate * problem.rebate.at(usize::from(amounts.at > 0.0), amounts.at) - payoff
     }
 }
 
-impl<L: Lanes> Forcing<L> for (&Transform<L>, &Geometry) {
-    #[inline(always)]
-    fn kink(&self, index: usize) -> (Complex<L>, Complex<L>) {
-        self.0.of(self.1.jumps[index])
-    }
-    #[inline(always)]
-    fn barrier(&self, side: usize) -> Complex<L> {
-        self.0.shortfall(self.1.barriers[side].unwrap_or_default())
-    }
-}
-
-/// Adds `sign` times each order's term of `problem` to `terms`, with derivatives in x and the factor.
+/// Adds each order's term of the `legs` to `terms`, with derivatives in x and the factor. Returns the work.
 pub(crate) struct Inversion<'a> {
-    pub(crate) problem: &'a Problem,
+    pub(crate) legs: &'a [Leg],
     pub(crate) operator: &'a Operator,
     pub(crate) plan: &'a Plan,
     pub(crate) contour: &'a Contour,
-    pub(crate) geometry: &'a Geometry,
     pub(crate) greeks: bool,
-    pub(crate) sign: f64,
     pub(crate) memory: &'a mut Vec<f64>,
     pub(crate) terms: &'a mut [Jet],
 }
 
 impl Kernel for Inversion<'_> {
-    type Output = ();
+    type Output = usize;
 
     #[inline(always)]
-    fn run<L: Lanes>(self, zero: L) {
-        let Self { problem, operator, plan, contour, geometry, greeks, sign, memory, terms } = self;
-        let memory = aligned(memory, L::WIDTH * floats_per_lane(plan, geometry));
-        let (length, interest) = (operator.length, problem.rate * problem.expiry);
+    fn run<L: Lanes>(self, zero: L) -> usize {
+        let Self { legs, operator, plan, contour, greeks, memory, terms } = self;
+        let problem = &legs[0].problem;
+        let cells = plan.cells.len();
+        let memory = aligned(memory, 2 * L::WIDTH * (2 * legs.len() * cells + slots(plan)));
+        let (values, memory) = L::view_mut(memory).as_chunks_mut().0.split_at_mut(2 * legs.len() * cells);
+        // For each leg and cell, what the waves of its barriers must add up to on them.
+        let values: &mut [[Slot<L>; 2]] = values.as_chunks_mut().0;
+        let mut count = 0;
         for first in (0..contour.nodes).step_by(L::WIDTH) {
-            let nodes = contour.nodes_from(zero, first, operator.drift, interest);
-            let transform = Transform::new(&nodes, problem, length);
-            let mut waves = Waves::new(plan, geometry, nodes, length, memory);
-            let reader = Reader::new(geometry, &nodes);
-            for cell in &plan.cells {
-                let is_first = cell.offset == 0;
-                waves.solve(cell, is_first.then_some(&(&transform, geometry)));
-                if cell.m > if greeks { 2 } else { 0 } {
-                    continue;
-                }
-                let mut at_spot = reader.read(&waves, cell, if greeks { 3 - cell.m } else { 1 });
-                if is_first {
-                    let (value, slope) = transform.of(geometry.spot);
-                    for (sum, payoff) in at_spot.iter_mut().zip([value, slope, slope * length]) {
-                        *sum = nodes.weight.mul_add(payoff, *sum);
+            let nodes = &contour.nodes_from(zero, first, operator, problem.rate * problem.expiry);
+            let transform = Transform::new(nodes, problem);
+            let mut spot = Spot { nodes, plan, problem, unit: operator.unit, greeks, terms };
+            let nothing = nodes.s.zero();
+
+            let mut held = [0.0; 2];
+            for (index, leg) in legs.iter().enumerate() {
+                let here = leg.problem.segment_at(0.0);
+                held = [held[0] + leg.sign * here.cash, held[1] + leg.sign * here.shares];
+                if leg.problem.lower().is_finite() || leg.problem.upper().is_finite() {
+                    let values = &mut values[index * cells..][..cells];
+                    for value in &mut *values {
+                        *value = [nothing.stored(); 2];
+                    }
+                    for (side, barrier) in leg.problem.barriers().into_iter().enumerate() {
+                        if let Some(amounts) = barrier {
+                            values[0][side] = transform.shortfall(&leg.problem, amounts).stored();
+                        }
                     }
                 }
-                let (term, [value, slope, curvature]) = (&mut terms[cell.n], at_spot);
-                let (u, total) = (&mut term.space, sign * value.re.sum());
-                match cell.m {
-                    0 if !greeks => u.value += total,
-                    0 => {
-                        u.value += total;
-                        u.x += sign * slope.re.sum() / length;
-                        u.xx += sign * curvature.re.sum() / (length * length);
-                        term.time -= sign * (value * (nodes.s - interest)).re.sum() / problem.expiry;
+            }
+            let [value, slope] = transform.of(held[0], held[1]);
+            spot.add((0, 0), nodes.weight, [value, slope, slope * nodes.length]);
+
+            // The legs of a knock-in share their kinks, whose waves then reach the spot only by way of a barrier.
+            for (index, leg) in legs.iter().enumerate() {
+                for gain in leg.problem.gains() {
+                    let has_it = |leg: &Leg| leg.problem.gains().any(|other| other == gain);
+                    if legs[..index].iter().any(has_it) {
+                        continue;
                     }
-                    1 => {
-                        u.y += total / operator.unit;
-                        u.xy += sign * slope.re.sum() / (length * operator.unit);
+                    let kink = gain.amounts(gain.from);
+                    let waves =
+                        Waves::of_kink(plan, nodes, kink.at, transform.of(kink.cash, kink.shares), memory);
+                    count += 2;
+                    let mut sign = 0.0;
+                    for (later, leg) in legs.iter().enumerate().skip(index) {
+                        if later == index || has_it(leg) {
+                            sign += leg.sign;
+                            let values = &mut values[later * cells..][..cells];
+                            take_off(&waves, (plan, nodes), kink.at, &leg.problem, values);
+                        }
                     }
-                    _ => u.yy += 2.0 * total / (operator.unit * operator.unit),
+                    if sign != 0.0 {
+                        spot.receive(&waves, kink.at, sign);
+                    }
                 }
+            }
+
+            for (index, leg) in legs.iter().enumerate() {
+                let values = &values[index * cells..][..cells];
+                let barriers = [leg.problem.lower(), leg.problem.upper()];
+                if barriers[0].is_finite() && barriers[1].is_finite() {
+                    let waves = Waves::of_corridor(plan, nodes, barriers, values, memory);
+                    count += 2;
+                    for x in barriers {
+                        spot.receive(&waves, x, leg.sign);
+                    }
+                } else if let Some(side) = barriers.iter().position(|x| x.is_finite()) {
+                    let waves = Waves::of_barrier(plan, nodes, (side, barriers[side]), values, memory);
+                    count += 1;
+                    spot.receive(&waves, barriers[side], leg.sign);
+                }
+            }
+        }
+        count * L::WIDTH * plan.work
+    }
+}
+
+/// Takes what the `waves` of a kink at `x` bring to the barriers of `problem` off the `values` that are wanted there.
+#[inline(always)]
+fn take_off<L: Lanes>(
+    waves: &Waves<'_, L, 2>,
+    (plan, nodes): (&Plan, &Nodes<L>),
+    x: f64,
+    problem: &Problem,
+    values: &mut [[Slot<L>; 2]],
+) {
+    for (side, barrier) in [problem.lower(), problem.upper()].into_iter().enumerate() {
+        if barrier.is_finite() {
+            let passage = Passage::new(nodes, x, barrier);
+            for (cell, values) in plan.cells.iter().zip(&mut *values) {
+                let arriving = passage.polynomial(waves.cell(cell), passage.direction);
+                values[side] = arriving.mul_add(-passage.attenuation, arriving.load(&values[side])).stored();
             }
         }
     }
 }
 
-/// A wave, the powers of its distance to the spot, and its attenuation times the node's weight.
-type Arrival<'a, L> = (usize, &'a [f64], Complex<L>);
-
-/// Evaluates the at most two waves that reach the spot.
-struct Reader<'a, L> {
-    /// One for each direction.
-    waves: [Option<Arrival<'a, L>>; 2],
+/// Adds up what reaches the spot.
+struct Spot<'a, L> {
+    nodes: &'a Nodes<L>,
+    plan: &'a Plan,
+    problem: &'a Problem,
+    unit: f64,
+    greeks: bool,
+    terms: &'a mut [Jet],
 }
 
-impl<'a, L: Lanes> Reader<'a, L> {
+impl<L: Lanes> Spot<'_, L> {
+    /// Adds `sign` times the one of `waves` that travels from `x` to the spot.
     #[inline(always)]
-    fn new(geometry: &'a Geometry, nodes: &Nodes<L>) -> Self {
-        let mut waves = [None; 2];
-        for (w, wave) in geometry.waves.iter().enumerate() {
-            if let Some(way) = wave.to_spot {
-                let weight = nodes.weight * (nodes.turn(way.distance) * way.decay);
-                waves[usize::from(wave.leftward)] = Some((w, &geometry.powers[way.powers..], weight));
+    fn receive<const N: usize>(&mut self, waves: &Waves<'_, L, N>, x: f64, sign: f64) {
+        let passage = Passage::new(self.nodes, x, 0.0);
+        let wave = passage.direction.min(N - 1);
+        let weight = self.nodes.weight * sign * passage.attenuation;
+        let exponent = self.nodes.exponents[passage.direction];
+        for cell in &self.plan.cells {
+            if cell.m > if self.greeks { 2 } else { 0 } {
+                continue;
             }
+            let coefficients = waves.cell(cell);
+            let mut derivatives = [passage.polynomial(coefficients, wave); 3];
+            if self.greeks {
+                let tilt = passage.polynomial(&coefficients[1..], wave);
+                let bend = passage.polynomial(coefficients.get(2..).unwrap_or(&[]), wave);
+                let slope = exponent.mul_add(derivatives[0], tilt);
+                derivatives[1] = if passage.direction == 0 { slope } else { -slope };
+                derivatives[2] = exponent.mul_add(slope + tilt, bend);
+            }
+            self.add((cell.n, cell.m), weight, derivatives);
         }
-        Self { waves }
     }
 
-    /// The weighted value of a cell at the spot and its z-derivatives, the first `wanted` of the three.
+    /// Adds `weight` times a value and its first two derivatives in z to the cell (n, m).
     #[inline(always)]
-    fn read(&self, waves: &Waves<'_, L>, cell: &Cell, wanted: usize) -> [Complex<L>; 3] {
-        let mut sums = [Complex::real(waves.nodes.s.re.constant(0.0)); 3];
-        for (direction, sign) in [(0, 1.0), (1, -1.0)] {
-            let Some((w, powers, weight)) = self.waves[direction] else { continue };
-            let beta = waves.nodes.exponents[direction];
-            let value = waves.polynomial(cell, w, powers, 0);
-            sums[0] = weight.mul_add(value, sums[0]);
-            if wanted > 1 {
-                let tilt = waves.polynomial(cell, w, powers, 1) * sign;
-                let slope = beta.mul_add(value, tilt);
-                let curvature = beta.mul_add(slope + tilt, waves.polynomial(cell, w, powers, 2));
-                sums[1] = weight.mul_add(slope, sums[1]);
-                sums[2] = weight.mul_add(curvature, sums[2]);
+    fn add(
+        &mut self,
+        (n, m): (usize, usize),
+        weight: Complex<L>,
+        [value, slope, curvature]: [Complex<L>; 3],
+    ) {
+        let Problem { rate, expiry, .. } = *self.problem;
+        let length = self.nodes.length;
+        let term = &mut self.terms[n];
+        let value = weight * value;
+        let total = value.re.sum();
+        match m {
+            0 if !self.greeks => term.space.value += total,
+            0 => {
+                term.space.value += total;
+                term.space.x += (weight * slope).re.sum() / length;
+                term.space.xx += (weight * curvature).re.sum() / (length * length);
+                term.time -= (value * (self.nodes.s - rate * expiry)).re.sum() / expiry;
             }
+            1 => {
+                term.space.y += total / self.unit;
+                term.space.xy += (weight * slope).re.sum() / (length * self.unit);
+            }
+            _ => term.space.yy += 2.0 * total / (self.unit * self.unit),
         }
-        sums
     }
 }

@@ -8,7 +8,6 @@
 //! | `operator` | the model's generator as a list of monomials, in natural units |
 //! | `plan` | which earlier unknowns feed each unknown |
 //! | `contour` | the nodes of the inverse transform |
-//! | `geometry` | the regions between barriers and kinks, and their waves |
 //! | `waves`, `kernel` | the recursion and the inversion, a vector of nodes at a time |
 //! | `family` | tables that trades on one model and expiry share |
 //! | `estimate` | the error of a partial sum, from the `envelope` of its terms and the model's `smile` |
@@ -21,7 +20,6 @@ mod contour;
 mod envelope;
 mod estimate;
 mod family;
-mod geometry;
 mod kernel;
 mod operator;
 mod plan;
@@ -30,5 +28,6 @@ mod series;
 mod smile;
 mod waves;
 
+pub use estimate::Parts;
 pub use family::Family;
 pub use series::{Expansion, MAX_ORDER, Options};

@@ -3,16 +3,15 @@
 use std::cell::Cell;
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Jet, Model, Reduction, black_scholes};
-use knockout_special::{Kernel, Tape, dispatch};
+use knockout_core::{Error, Jet, Leg, Model, Reduction, black_scholes};
+use knockout_special::{Tape, on_scalars};
 
-use crate::contour::Contour;
-use crate::estimate::{Outlook, TRUSTED_ORDER};
+use crate::contour::{Contour, FITTED_DECAY};
+use crate::estimate::{Outlook, Parts, TRUSTED_ORDER};
 use crate::family::Family;
-use crate::geometry::Geometry;
 use crate::kernel::Inversion;
 use crate::operator::Operator;
-use crate::plan::Plan;
+use crate::plan::Plans;
 use crate::smile::Smile;
 
 /// The highest order.
@@ -48,9 +47,6 @@ const DECAY_MARGIN: f64 = 7.0;
 const LEAST_DECAY: f64 = 18.0;
 const MOST_DECAY: f64 = 30.0;
 
-/// Where there is no tolerance, each term is accurate to 1e-10 with room to spare.
-const DEFAULT_DECAY: f64 = 24.5;
-
 /// The nodes at which one price takes a good part of a second at the highest order.
 const DEFAULT_MAX_NODES: usize = 1 << 15;
 
@@ -80,7 +76,7 @@ impl Default for Options<'_> {
     fn default() -> Self {
         Self {
             greeks: false,
-            decay: DEFAULT_DECAY,
+            decay: FITTED_DECAY,
             max_nodes: DEFAULT_MAX_NODES,
             vectorised: true,
             family: None,
@@ -89,30 +85,17 @@ impl Default for Options<'_> {
 }
 
 /// The terms of a price up to some order.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Expansion {
-    terms: [Jet; MAX_ORDER + 1],
+    terms: [f64; MAX_ORDER + 1],
     order: usize,
+    sum: Jet,
     /// The estimated distance of the sum from the true price.
     pub error: f64,
     /// False if [`converge`](Self::converge) was asked for Greeks and no order settled them.
     pub greeks_settled: bool,
-    /// The polynomial coefficients that were computed, over all waves and nodes: a measure of work.
+    /// The polynomial coefficients that were read and written, over all waves and nodes: a measure of work.
     pub work: u64,
-}
-
-/// Buffers that outlive a price, so that a warm thread allocates nothing.
-#[derive(Default)]
-struct Workspace {
-    tape: Tape,
-    operator: Operator,
-    plan: Plan,
-    geometry: Geometry,
-    memory: Vec<f64>,
-}
-
-thread_local! {
-    static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
 }
 
 impl Expansion {
@@ -125,12 +108,14 @@ impl Expansion {
         order: usize,
         options: Options<'_>,
     ) -> Result<Self, Error> {
-        let mut expansion = Self::new(order);
-        expansion.compute(model, reduction, options)?;
-        if !reduction.legs.is_empty() {
-            expansion.error += Outlook::new(model, reduction, order).error(expansion.terms());
-        }
-        Ok(expansion)
+        Workspace::with(|workspace| {
+            let mut expansion = workspace.expand(model, reduction, order, options)?;
+            if !reduction.legs.is_empty() {
+                let smile = Smile::new(model, &reduction.legs[0].problem);
+                expansion.error += Outlook::new(&smile, reduction, order).parts(expansion.terms()).sum();
+            }
+            Ok(expansion)
+        })
     }
 
     /// Raises the order until the error is within `tolerance`, and stops early once the terms show that
@@ -141,42 +126,81 @@ impl Expansion {
         tolerance: f64,
         options: Options<'_>,
     ) -> Result<Self, Error> {
-        if reduction.legs.is_empty() {
-            return Self::at_order(model, reduction, 0, options);
+        let Some(leg) = reduction.legs.first() else { return Self::at_order(model, reduction, 0, options) };
+        let smile = Smile::new(model, &leg.problem);
+        Self::search(model, reduction, &Outlook::new(&smile, reduction, MAX_ORDER), tolerance, options)
+    }
+
+    /// The same, unless it is plain before any term that a grid will do better, or the model cannot be expanded.
+    pub fn attempt<M: Model>(
+        model: &M,
+        reduction: &Reduction,
+        tolerance: f64,
+        options: Options<'_>,
+    ) -> Option<Self> {
+        let smile = Smile::new(model, &reduction.legs.first()?.problem);
+        if smile.strength > MAX_STRENGTH {
+            return None;
         }
-        let outlook = Outlook::new(model, reduction, MAX_ORDER);
+        let outlook = Outlook::new(&smile, reduction, MAX_ORDER);
+        if outlook.unseen(MAX_ORDER).sum() > worth_reaching(reduction, tolerance) {
+            return None;
+        }
+        Self::search(model, reduction, &outlook, tolerance, options).ok()
+    }
+
+    /// Whether the model moves so much until expiry that no trade is [attempted](Self::attempt).
+    pub fn is_hopeless(model: &dyn Dynamics, reduction: &Reduction) -> bool {
+        Self::strength(model, reduction) > MAX_STRENGTH
+    }
+
+    /// The size of the perturbation: an early term n is roughly its n-th power.
+    pub fn strength(model: &dyn Dynamics, reduction: &Reduction) -> f64 {
+        reduction.legs.first().map_or(0.0, |leg| Smile::new(model, &leg.problem).strength)
+    }
+
+    /// What the error consists of, but for that of the inversion.
+    pub fn parts(&self, model: &dyn Dynamics, reduction: &Reduction) -> Parts {
+        reduction.legs.first().map_or(Parts::default(), |leg| {
+            Outlook::new(&Smile::new(model, &leg.problem), reduction, self.order).parts(self.terms())
+        })
+    }
+
+    fn search<M: Model>(
+        model: &M,
+        reduction: &Reduction,
+        outlook: &Outlook<'_>,
+        tolerance: f64,
+        options: Options<'_>,
+    ) -> Result<Self, Error> {
         let first = FIRST_ORDERS.into_iter().find(|&(strength, _)| outlook.strength() < strength);
         let mut order = first.map_or(HIGHEST_FIRST_ORDER, |(_, order)| order);
         let mut best = None::<Self>;
         let mut work = 0;
-        loop {
-            let mut expansion = Self::new(order);
-            expansion.compute(model, reduction, options)?;
-            work += expansion.work;
-            expansion.error += outlook.error(expansion.terms());
-            expansion.greeks_settled =
-                !options.greeks || outlook.greeks_settled(expansion.terms(), tolerance);
-            // A sum that fell short of its order ran out of nodes.
-            let next = (expansion.order == order)
-                .then(|| expansion.next_order(&outlook, reduction, tolerance))
-                .flatten();
-            let better = best
-                .filter(|best| best.error < expansion.error && expansion.error > tolerance)
-                .unwrap_or(expansion);
-            match next {
-                Some(next) => (order, best) = (next, Some(better)),
-                None => return Ok(Self { work, ..better }),
+        Workspace::with(|workspace| {
+            loop {
+                let mut expansion = workspace.expand(model, reduction, order, options)?;
+                work += expansion.work;
+                expansion.error += outlook.parts(expansion.terms()).sum();
+                expansion.greeks_settled = !options.greeks
+                    || outlook.greeks_settled(&workspace.terms[..=expansion.order], tolerance);
+                // A sum that fell short of its order ran out of nodes.
+                let next = (expansion.order == order)
+                    .then(|| expansion.next_order(outlook, reduction, tolerance))
+                    .flatten();
+                let better = best
+                    .filter(|best| best.error < expansion.error && expansion.error > tolerance)
+                    .unwrap_or(expansion);
+                match next {
+                    Some(next) => (order, best) = (next, Some(better)),
+                    None => return Ok(Self { work, ..better }),
+                }
             }
-        }
-    }
-
-    /// Whether the model moves so much during the trade that [`converge`](Self::converge) is not worth trying.
-    pub fn is_hopeless(model: &dyn Dynamics, reduction: &Reduction) -> bool {
-        reduction.legs.first().is_some_and(|leg| Smile::new(model, &leg.problem).strength > MAX_STRENGTH)
+        })
     }
 
     /// The order to try next, unless the sum is good enough or no order can make it so.
-    fn next_order(&self, outlook: &Outlook, reduction: &Reduction, tolerance: f64) -> Option<usize> {
+    fn next_order(&self, outlook: &Outlook<'_>, reduction: &Reduction, tolerance: f64) -> Option<usize> {
         if self.order == MAX_ORDER || (self.error <= tolerance && self.greeks_settled) {
             return None;
         }
@@ -188,114 +212,129 @@ impl Expansion {
             let mut forecast = envelope;
             (self.order + 1..=MAX_ORDER).find(|&order| {
                 forecast = forecast.next(trend);
-                forecast.remainder() + outlook.unseen(order) <= target
+                forecast.remainder() + outlook.unseen(order).sum() <= target
             })
         };
         first_within(tolerance, envelope.trend()).or_else(|| {
             // The terms may yet peak and fall, but no faster than their envelope can.
-            let target = tolerance.max(GRID_ACCURACY * reduction.legs[0].problem.magnitude());
-            let earliest = first_within(target, 0.0).filter(|_| outlook.strength() < MAX_BLIND_STRENGTH)?;
+            let earliest = first_within(worth_reaching(reduction, tolerance), 0.0)
+                .filter(|_| outlook.strength() < MAX_BLIND_STRENGTH)?;
             Some((self.order + BLIND_STEP).clamp(earliest, MAX_ORDER))
         })
     }
 
+    /// The highest order that was computed.
     #[inline]
-    fn new(order: usize) -> Self {
-        Self { terms: [Jet::default(); MAX_ORDER + 1], order, error: 0.0, greeks_settled: true, work: 0 }
+    pub fn order(&self) -> usize {
+        self.order
     }
 
-    /// Fills in the terms, with only their numerical error.
-    fn compute<M: Model>(
+    /// The terms of order 0, 1, ….
+    #[inline]
+    pub fn terms(&self) -> &[f64] {
+        &self.terms[..=self.order]
+    }
+
+    /// The sum of the terms. Its derivatives mean something only if Greeks were asked for.
+    #[inline]
+    pub fn sum(&self) -> Jet {
+        self.sum
+    }
+}
+
+/// The error that a sum must be able to reach to be of any use.
+fn worth_reaching(reduction: &Reduction, tolerance: f64) -> f64 {
+    tolerance.max(GRID_ACCURACY * reduction.legs[0].problem.magnitude())
+}
+
+/// Buffers that outlive a price, so that a warm thread allocates nothing.
+#[derive(Default)]
+struct Workspace {
+    tape: Tape,
+    operator: Operator,
+    plans: Plans,
+    memory: Vec<f64>,
+    /// Those of the last expansion, with their derivatives.
+    terms: [Jet; MAX_ORDER + 1],
+}
+
+thread_local! {
+    static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
+}
+
+impl Workspace {
+    #[inline(always)]
+    fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        let mut workspace = WORKSPACE.take().unwrap_or_default();
+        let result = work(&mut workspace);
+        WORKSPACE.set(Some(workspace));
+        result
+    }
+
+    /// The terms up to `order`, with only their numerical error.
+    #[inline(always)]
+    fn expand<M: Model>(
         &mut self,
         model: &M,
         reduction: &Reduction,
+        order: usize,
         options: Options<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<Expansion, Error> {
         if reduction.legs.iter().any(|leg| leg.problem.monitoring.is_some()) {
             return Err(Error::Unsupported(
                 "the expansion cannot monitor a barrier on discrete dates; use method auto, pde or mc".into(),
             ));
         }
-        let order = self.order;
+        self.terms[..=order].fill(Jet::default());
+        let terms = [0.0; MAX_ORDER + 1];
+        let mut expansion =
+            Expansion { terms, order, sum: reduction.known, error: 0.0, greeks_settled: true, work: 0 };
         let family = options.family.filter(|_| !options.greeks);
         if let Some(error) = family.and_then(|family| family.add_terms(reduction, &mut self.terms[..=order]))
         {
-            self.error = error;
+            expansion.error = error;
         } else if let Some(leg) = reduction.legs.first() {
-            let mut workspace = WORKSPACE.take().unwrap_or_default();
             let degree = if options.greeks { order + 2 } else { order };
-            let expanded = workspace.operator.expand(&mut workspace.tape, model, &leg.problem, order, degree);
-            if expanded.is_ok() {
-                workspace.plan.build(&workspace.operator, order, degree);
-                self.add_legs(model, reduction, &mut workspace, options);
-            }
-            WORKSPACE.set(Some(workspace));
-            expanded?;
+            self.operator.expand(&mut self.tape, model, &leg.problem, order, degree)?;
+            self.add_legs(model, &reduction.legs, degree, options, &mut expansion);
         }
+        for (value, &term) in expansion.terms.iter_mut().zip(&self.terms[..=expansion.order]) {
+            *value = term.value();
+            expansion.sum = expansion.sum + term;
+        }
+        expansion.terms[0] += reduction.known.value();
         self.terms[0] = self.terms[0] + reduction.known;
-        if self.terms().iter().all(Jet::is_finite) { Ok(()) } else { Err(Error::NotFinite("the expansion")) }
+        if expansion.sum.is_finite() { Ok(expansion) } else { Err(Error::NotFinite("the expansion")) }
     }
 
     fn add_legs(
         &mut self,
         model: &dyn Dynamics,
-        reduction: &Reduction,
-        workspace: &mut Workspace,
+        legs: &[Leg],
+        degree: usize,
         options: Options<'_>,
+        expansion: &mut Expansion,
     ) {
-        let Workspace { operator, plan, geometry, memory, .. } = workspace;
+        let Self { operator, plans, memory, terms, .. } = self;
+        let Options { greeks, decay, max_nodes, .. } = options;
         // The legs share one contour, which a rebate moves.
-        let with_rebate = reduction.legs.iter().find(|leg| !leg.problem.rebate.is_zero());
-        let problem = &with_rebate.unwrap_or(&reduction.legs[0]).problem;
-        let Some(contour) = Contour::new(operator, problem, self.order, options.decay, options.max_nodes)
-        else {
-            self.order = 0;
-            for leg in &reduction.legs {
-                self.terms[0] = self.terms[0] + black_scholes::jet(&leg.problem, operator.vol) * leg.sign;
-                self.error += black_scholes::rounding_error(&leg.problem);
+        let problem = &legs.iter().find(|leg| !leg.problem.rebate.is_zero()).unwrap_or(&legs[0]).problem;
+        let Some(contour) = &Contour::new(operator, problem, expansion.order, decay, max_nodes) else {
+            expansion.order = 0;
+            for leg in legs {
+                terms[0] = terms[0] + black_scholes::jet(&leg.problem, operator.variance.sqrt()) * leg.sign;
+                expansion.error += black_scholes::rounding_error(&leg.problem);
             }
             return;
         };
-        let (terms, greeks) = (&mut self.terms[..=self.order], options.greeks);
-        for leg in &reduction.legs {
-            let (problem, sign) = (&leg.problem, leg.sign);
-            geometry.build(problem, operator, &contour, plan.max_len);
-            let kernel = Inversion {
-                problem,
-                operator,
-                plan,
-                contour: &contour,
-                geometry,
-                greeks,
-                sign,
-                memory,
-                terms,
-            };
-            if options.vectorised {
-                dispatch(kernel)
-            } else {
-                kernel.run(0.0)
-            }
-            self.error += contour.relative_error * problem.magnitude();
-            self.work += (contour.nodes * geometry.waves.len() * plan.total_len) as u64;
-        }
+        let plan = plans.get(operator, expansion.order, degree);
+        let terms = &mut terms[..=expansion.order];
+        let kernel = Inversion { legs, operator, plan, contour, greeks, memory, terms };
+        expansion.work = if options.vectorised { contour.run(kernel) } else { on_scalars(kernel) } as u64;
+        expansion.error =
+            contour.relative_error * legs.iter().map(|leg| leg.problem.magnitude()).sum::<f64>();
         for term in terms.iter_mut().filter(|_| greeks) {
             *term = model.per_volatility(*term);
         }
-    }
-
-    /// The highest order that was computed.
-    pub fn order(&self) -> usize {
-        self.order
-    }
-
-    /// The terms of order 0, 1, …. Their derivatives mean something only if Greeks were asked for.
-    pub fn terms(&self) -> &[Jet] {
-        &self.terms[..=self.order]
-    }
-
-    /// The sum of the terms.
-    pub fn sum(&self) -> Jet {
-        self.terms().iter().fold(Jet::default(), |sum, &term| sum + term)
     }
 }

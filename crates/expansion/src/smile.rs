@@ -27,15 +27,25 @@ const TOUCH_FACTOR: f64 = 4.0;
 /// How rare an event is.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Odds {
-    /// Its chance under the model, on the high side.
-    pub(crate) chance: f64,
+    /// Its chance under the model is at most `factor · exp(−rarity)`.
+    factor: f64,
+    rarity: f64,
     /// The logarithm of how much likelier the model makes it than Black-Scholes does.
     pub(crate) surprise: f64,
+}
+
+impl Odds {
+    #[inline]
+    pub(crate) fn chance(&self) -> f64 {
+        self.factor * (-self.rarity).exp()
+    }
 }
 
 /// The SABR model that matches a model today, and how far that match can go.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Smile {
+    /// V today.
+    pub(crate) variance: f64,
     /// The mean of x.
     pub(crate) drift: f64,
     /// The standard deviation of x at today's volatility.
@@ -79,6 +89,7 @@ impl Smile {
         let bends = (variance.x == 0.0 && variance.xx != 0.0) || (moves && variance.y == 0.0);
         let strength = vol_of_vol + growth.abs() + (in_x * drift).abs() + reversion.abs() * vol_of_vol;
         Self {
+            variance: variance.value,
             drift,
             deviation,
             narrowest: deviation * (1.0 + settled).clamp(0.0, 1.0),
@@ -90,6 +101,12 @@ impl Smile {
             strength: if bends { UNKNOWN_STRENGTH } else { strength },
             nearness: nearness(model, &g) * expiry.sqrt(),
         }
+    }
+
+    /// The chance of reaching the edge.
+    pub(crate) fn reaching_edge(&self) -> f64 {
+        let distance = 1.0 / self.nearness;
+        normal::scaled_tail_bound(distance) * (-0.5 * distance * distance).exp()
     }
 
     /// Of ending beyond `x`.
@@ -122,7 +139,7 @@ impl Smile {
         let k = wavenumber * self.narrowest / self.deviation;
         let zeta = k * self.nu.max(self.nearness);
         let decay = 0.5 * k * k * if zeta < FLAT_ZETA { 1.0 } else { zeta.tanh() / zeta };
-        Odds { chance: 4.0 / PI * (-decay).exp(), surprise: 0.5 * wavenumber * wavenumber - decay }
+        Odds { factor: 4.0 / PI, rarity: decay, surprise: 0.5 * wavenumber * wavenumber - decay }
     }
 
     fn crossing(&self, gap: f64) -> Odds {
@@ -145,8 +162,10 @@ impl Smile {
             let rho = (skew / self.nu).max(MOST_THINNING);
             (((1.0 + 2.0 * rho * zeta + zeta * zeta).sqrt() + zeta + rho) / (1.0 + rho)).ln() / self.nu
         };
+        let nearer = distance.min(flat);
         Odds {
-            chance: TOUCH_FACTOR * normal::cdf(-distance.min(flat)),
+            factor: TOUCH_FACTOR * normal::scaled_tail_bound(nearer),
+            rarity: 0.5 * nearer * nearer,
             surprise: 0.5 * (flat * flat - distance * distance),
         }
     }
@@ -170,6 +189,6 @@ fn nearness(model: &dyn Dynamics, g: &Generator<Dual>) -> f64 {
     };
     let range = model.range();
     let ends = [*range.start(), *range.end()].into_iter().filter(|end| end.is_finite()).map(of_end);
-    let bends = [of_volatility(v.x, v.xx, v.value, v.x), of_volatility(v.y, v.yy, w.value, w.y)];
-    ends.chain(bends).fold(0.0, f64::max)
+    let in_x = if [v.x, v.xx] == [0.0; 2] { 0.0 } else { of_volatility(v.x, v.xx, v.value, v.x) };
+    ends.chain([in_x, of_volatility(v.y, v.yy, w.value, w.y)]).fold(0.0, f64::max)
 }

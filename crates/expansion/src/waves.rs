@@ -1,254 +1,254 @@
 //! The recursion for one vector of nodes: each cell's polynomials from those of earlier cells.
+//!
+//! A kink sends a wave to each side, and a barrier one inwards: `P(t)·exp(βz)`, with t ≥ 0 the distance from its
+//! origin and `P(t) = Σ pₖ tᵏ/k!`. No wave grows along its way, so nothing overflows. Waves pass through kinks and
+//! through each other, so those of each origin are solved on their own.
 
 use knockout_special::{Complex, Lanes};
 
 use crate::contour::Nodes;
-use crate::geometry::Geometry;
-use crate::plan::{Cell, Link, Plan};
+use crate::plan::{Cell, Level, Link, Plan};
 
 /// A vector of complex numbers in memory.
 pub(crate) type Slot<L> = [<L as Lanes>::Stored; 2];
 
-/// What drives a cell besides earlier cells. Only one cell of a problem has any.
-pub(crate) trait Forcing<L: Lanes> {
-    /// The jumps in value and slope that the waves must make up for at a kink.
-    fn kink(&self, index: usize) -> (Complex<L>, Complex<L>);
-    /// The value that the waves must add up to at the lower (0) or upper (1) barrier.
-    fn barrier(&self, side: usize) -> Complex<L>;
+/// A wave that has shrunk by e to this power would underflow, and its polynomial might overflow.
+const FADED: f64 = 700.0;
+
+/// 1/(k + 1). Each order adds at most four coefficients to a polynomial.
+const INVERSES: [f64; 64] = {
+    let mut inverses = [0.0; 64];
+    let mut k = 0;
+    while k < inverses.len() {
+        inverses[k] = 1.0 / (k + 1) as f64;
+        k += 1;
+    }
+    inverses
+};
+
+/// A wave's way from one place to another.
+#[derive(Clone, Copy)]
+pub(crate) struct Passage<L> {
+    /// 0 to the right and 1 to the left.
+    pub(crate) direction: usize,
+    distance: f64,
+    pub(crate) attenuation: Complex<L>,
 }
 
-pub(crate) struct Waves<'a, L: Lanes> {
-    plan: &'a Plan,
-    geometry: &'a Geometry,
-    pub(crate) nodes: Nodes<L>,
-    length: f64,
-    zero: Complex<L>,
-    /// Coefficient k of wave w of a cell is at `(cell.offset + k) · waves + w`.
-    pub(crate) coefficients: &'a mut [Slot<L>],
-    /// The weighted sums of earlier cells that are differentiated 0, 1 and 2 times, then the source.
-    sums: [&'a mut [Slot<L>]; 4],
-    /// For each wave: its attenuation, then the value and the extra slope of what arrives at its far end.
-    ends: &'a mut [[Slot<L>; 3]],
-    /// Between two barriers, the attenuation across the domain for each direction, and 1/(1 − their product).
-    across: [Complex<L>; 3],
-}
-
-/// The floats that [`Waves::new`] needs for each lane.
-pub(crate) fn floats_per_lane(plan: &Plan, geometry: &Geometry) -> usize {
-    2 * geometry.waves.len() * (plan.total_len + 4 * plan.max_len + 3)
-}
-
-impl<'a, L: Lanes> Waves<'a, L> {
+impl<L: Lanes> Passage<L> {
+    /// From x = `from` to x = `to`.
     #[inline(always)]
-    pub(crate) fn new(
-        plan: &'a Plan,
-        geometry: &'a Geometry,
-        nodes: Nodes<L>,
-        length: f64,
-        memory: &'a mut [f64],
-    ) -> Self {
-        let count = geometry.waves.len();
-        let zero = Complex::real(nodes.s.re.constant(0.0));
-        let slots = L::view_mut(memory).as_chunks_mut::<2>().0;
-        let (coefficients, rest) = slots.split_at_mut(count * plan.total_len);
-        rest[..3 * count * plan.max_len].fill(zero.stored());
-        let (a, rest) = rest.split_at_mut(count * plan.max_len);
-        let (b, rest) = rest.split_at_mut(count * plan.max_len);
-        let (c, rest) = rest.split_at_mut(count * plan.max_len);
-        let (source, rest) = rest.split_at_mut(count * plan.max_len);
-        let ends = &mut rest.as_chunks_mut::<3>().0[..count];
-
-        let closed = geometry.barriers[0].is_some() && geometry.barriers[1].is_some();
-        let (mut across, mut turn) = ([zero + 1.0; 3], (f64::NAN, zero));
-        for (wave, end) in geometry.waves.iter().zip(ends.iter_mut()) {
-            let mut attenuation = zero;
-            if let Some(way) = wave.crossing {
-                // The two waves that cross a region turn by the same angle.
-                if turn.0 != way.distance {
-                    turn = (way.distance, nodes.turn(way.distance));
-                }
-                attenuation = turn.1 * way.decay;
-            }
-            *end = [attenuation.stored(), zero.stored(), zero.stored()];
-            if closed {
-                let direction = &mut across[usize::from(wave.leftward)];
-                *direction = *direction * attenuation;
-            }
-        }
-        if closed {
-            across[2] = (-(across[0] * across[1]) + 1.0).recip();
-        }
-        Self { plan, geometry, nodes, length, zero, coefficients, sums: [a, b, c, source], ends, across }
-    }
-
-    /// Solves `(s − A) ŵ = Σ links` for one cell.
-    #[inline(always)]
-    pub(crate) fn solve(&mut self, cell: &Cell, forcing: Option<&impl Forcing<L>>) {
-        let mut links = &self.plan.links[cell.links.clone()];
-        // Horner's rule in z over the powers that the links carry.
-        let top = links.first().map_or(0, |link| link.power);
-        for power in (0..top + usize::from(cell.len > 1)).rev() {
-            let level = links.iter().take_while(|link| link.power == power).count();
-            self.gather(&links[..level]);
-            self.differentiate(cell, power < top, power == 0);
-            links = &links[level..];
-        }
-        self.fit_constants(cell, forcing);
-    }
-
-    /// Adds up the linked cells, for each kind of derivative. The sums are zero between cells.
-    #[inline(always)]
-    fn gather(&mut self, links: &[Link]) {
-        let (count, zero) = (self.geometry.waves.len(), self.zero);
-        for link in links {
-            let weight = zero.re.constant(link.weight);
-            let earlier = &self.coefficients[link.offset * count..][..link.len * count];
-            for (sum, earlier) in self.sums[link.derivative].iter_mut().zip(earlier) {
-                *sum = zero.load(earlier).scale_add(weight, zero.load(sum)).stored();
-            }
+    pub(crate) fn new(nodes: &Nodes<L>, from: f64, to: f64) -> Self {
+        let direction = usize::from(to < from);
+        let distance = (to - from).abs() / nodes.length;
+        if distance * nodes.fading[direction] < FADED {
+            Self { direction, distance, attenuation: (nodes.exponents[direction] * distance).exp() }
+        } else {
+            Self { direction, distance: 0.0, attenuation: nodes.s.zero() }
         }
     }
 
-    /// Forms the source `S = D((D − ℓ) S₂ + S₁) + S₀`, plus z times the one before if `horner`. On a wave
-    /// D = ∂z multiplies by β and shifts the coefficients.
-    ///
-    /// If `last`, it goes on to solve `2g P′ − P″ = S` from the top down, all but the constant p₀.
+    /// The polynomial of a `wave` at the end of the way. Without its first coefficient it is its own derivative.
     #[inline(always)]
-    fn differentiate(&mut self, cell: &Cell, horner: bool, last: bool) {
-        let (count, zero) = (self.geometry.waves.len(), self.zero);
-        let size = (cell.len - 1) * count;
-        let [s0, s1, s2, source] = &mut self.sums;
-        let (s0, s1, s2, source) = (&mut s0[..size], &mut s1[..size], &mut s2[..size], &mut source[..size]);
-        let result = &mut self.coefficients[(cell.offset + 1) * count..][..size];
-        for (w, wave) in self.geometry.waves.iter().enumerate() {
-            let beta = self.nodes.exponents[usize::from(wave.leftward)];
-            let shifted = beta - self.length;
-            let sign = if wave.leftward { -1.0 } else { 1.0 };
-            let direction = zero.re.constant(sign);
-            let (mut s2_above, mut inner_above, mut p_above) = (zero, zero, zero);
-            for k in (0..cell.len - 1).rev() {
-                let at = k * count + w;
-                let s2_here = zero.load(&s2[at]);
-                let inner = shifted.mul_add(s2_here, s2_above.scale_add(direction, zero.load(&s1[at])));
-                let mut sum = beta.mul_add(inner, inner_above.scale_add(direction, zero.load(&s0[at])));
-                (s2_above, inner_above) = (s2_here, inner);
-                (s0[at], s1[at], s2[at]) = (zero.stored(), zero.stored(), zero.stored());
-                if horner {
-                    sum = zero.load(&source[at]).scale_add(zero.re.constant(wave.origin), sum);
-                    if k > 0 {
-                        sum =
-                            zero.load(&source[at - count]).scale_add(zero.re.constant(sign * k as f64), sum);
-                    }
-                }
-                if last {
-                    p_above = (sum + p_above) * self.nodes.half_inverse;
-                    result[at] = p_above.stored();
-                } else {
-                    source[at] = sum.stored();
-                }
-            }
-        }
-    }
-
-    /// `Σ p[k + skip] · powers[k]`: derivative number `skip` of a wave's polynomial.
-    #[inline(always)]
-    pub(crate) fn polynomial(&self, cell: &Cell, wave: usize, powers: &[f64], skip: usize) -> Complex<L> {
-        let count = self.geometry.waves.len();
-        let mut sum = self.zero;
-        for (k, &power) in (skip..cell.len).zip(powers) {
-            sum = sum
-                .load(&self.coefficients[(cell.offset + k) * count + wave])
-                .scale_add(sum.re.constant(power), sum);
+    pub(crate) fn polynomial<const N: usize>(&self, cell: &[[Slot<L>; N]], wave: usize) -> Complex<L> {
+        let mut sum = self.attenuation.zero();
+        for (coefficients, inverse) in cell.iter().zip(&INVERSES[..cell.len()]).rev() {
+            sum = sum.scale_add(sum.re.constant(self.distance * inverse), sum.load(&coefficients[wave]));
         }
         sum
     }
+}
 
-    /// Chooses each wave's constant so that value and slope are continuous and the barriers hold.
+/// One wave, or a pair of which the first travels right and the second left.
+pub(crate) struct Waves<'a, L: Lanes, const N: usize> {
+    plan: &'a Plan,
+    nodes: &'a Nodes<L>,
+    /// The direction of a single wave.
+    direction: usize,
+    /// The x at which each starts.
+    origins: [f64; N],
+    /// Coefficient k of a cell is at `cell.offset + k`. After the cells there is room for a source.
+    pub(crate) coefficients: &'a mut [[Slot<L>; N]],
+}
+
+/// The slots that a pair of waves needs.
+pub(crate) fn slots(plan: &Plan) -> usize {
+    2 * (plan.total_len + plan.max_len)
+}
+
+impl<'a, L: Lanes> Waves<'a, L, 2> {
+    /// The waves of a kink at `x`, where the waves must make up for a `jump` in value and in slope.
     #[inline(always)]
-    fn fit_constants(&mut self, cell: &Cell, forcing: Option<&impl Forcing<L>>) {
-        let (geometry, zero) = (self.geometry, self.zero);
-        let count = geometry.waves.len();
-        let base = cell.offset * count;
-        for (w, wave) in geometry.waves.iter().enumerate() {
-            self.coefficients[base + w] = zero.stored();
-            if let Some(way) = wave.crossing {
-                let (mut value, mut slope, mut at) = (zero, zero, base + w);
-                for powers in geometry.powers[way.powers..][..cell.len].windows(2) {
-                    at += count;
-                    let coefficient = zero.load(&self.coefficients[at]);
-                    slope = coefficient.scale_add(zero.re.constant(powers[0]), slope);
-                    value = coefficient.scale_add(zero.re.constant(powers[1]), value);
-                }
-                let end = &mut self.ends[w];
-                let attenuation = zero.load(&end[0]);
-                (end[1], end[2]) = ((attenuation * value).stored(), (attenuation * slope).stored());
-            }
+    pub(crate) fn of_kink(
+        plan: &'a Plan,
+        nodes: &'a Nodes<L>,
+        x: f64,
+        jump: [Complex<L>; 2],
+        memory: &'a mut [Slot<L>],
+    ) -> Self {
+        let mut waves =
+            Self { plan, nodes, direction: 0, origins: [x; 2], coefficients: memory.as_chunks_mut().0 };
+        let zero = nodes.s.zero();
+        let rightward = nodes.exponents[1].mul_add(jump[0], jump[1]) * nodes.half_inverse;
+        waves.coefficients[0] = [rightward.stored(), (rightward + jump[0]).stored()];
+        for cell in &plan.cells[1..] {
+            let slopes = waves.solve(cell);
+            let constant = if cell.len > 1 { (slopes[0] + slopes[1]) * nodes.half_inverse } else { zero };
+            waves.coefficients[cell.offset] = [constant.stored(); 2];
         }
-
-        // At a kink, wave w leaves to the left and w + 1 to the right, while w − 1 and w + 2 arrive.
-        let first = usize::from(geometry.barriers[0].is_some());
-        for kink in 0..geometry.jumps.len() {
-            let w = first + 2 * kink;
-            let mut slope = zero;
-            if cell.len > 1 {
-                slope = zero.load(&self.coefficients[base + count + w])
-                    + zero.load(&self.coefficients[base + count + w + 1]);
-            }
-            for arriving in [w.wrapping_sub(1), w + 2] {
-                if let Some(end) = self.ends.get(arriving) {
-                    slope = slope - zero.load(&end[2]);
-                }
-            }
-            let mut value = zero;
-            if let Some(forcing) = forcing {
-                let jump = forcing.kink(kink);
-                (value, slope) = (jump.0, slope + jump.1 - self.nodes.exponents[1] * jump.0);
-            }
-            let rightward = slope * self.nodes.half_inverse;
-            self.coefficients[base + w] = (rightward + value).stored();
-            self.coefficients[base + w + 1] = rightward.stored();
-        }
-
-        // Waves pass through kinks. What reaches a barrier is cancelled by the wave that leaves it.
-        let mut misses = [self.pass(base, true, None), self.pass(base, false, None)];
-        for (side, miss) in misses.iter_mut().enumerate() {
-            *miss = match forcing {
-                Some(forcing) => forcing.barrier(side) - *miss,
-                None => -*miss,
-            };
-        }
-        if let [Some(_), Some(_)] = geometry.barriers {
-            let [rightward, leftward, inverse] = self.across;
-            misses =
-                [(misses[0] - leftward * misses[1]) * inverse, (misses[1] - rightward * misses[0]) * inverse];
-        }
-        if geometry.barriers[0].is_some() {
-            self.pass(base, false, Some(misses[0]));
-        }
-        if geometry.barriers[1].is_some() {
-            self.pass(base, true, Some(misses[1]));
-        }
+        waves
     }
 
-    /// Walks through the waves of one direction and adds to each constant what arrives from behind: all
-    /// of the previous wave, or only what is left of an `injected` value. Returns what leaves the last.
+    /// The waves of two barriers, which add up to the `values` of each cell on them.
     #[inline(always)]
-    fn pass(&mut self, base: usize, leftward: bool, injected: Option<Complex<L>>) -> Complex<L> {
-        let (waves, zero) = (&self.geometry.waves, self.zero);
-        let end = if leftward { waves.len() - 1 } else { 0 };
-        let mut arriving = injected.unwrap_or(zero);
-        let mut step = usize::from(waves[end].leftward != leftward);
-        while step < waves.len() {
-            let w = if leftward { end - step } else { step };
-            let constant = zero.load(&self.coefficients[base + w]) + arriving;
-            self.coefficients[base + w] = constant.stored();
-            let attenuation = zero.load(&self.ends[w][0]);
-            arriving = match injected {
-                Some(_) => attenuation * arriving,
-                None => attenuation.mul_add(constant, zero.load(&self.ends[w][1])),
-            };
-            step += 2;
+    pub(crate) fn of_corridor(
+        plan: &'a Plan,
+        nodes: &'a Nodes<L>,
+        barriers: [f64; 2],
+        values: &[[Slot<L>; 2]],
+        memory: &'a mut [Slot<L>],
+    ) -> Self {
+        let mut waves =
+            Self { plan, nodes, direction: 0, origins: barriers, coefficients: memory.as_chunks_mut().0 };
+        let zero = nodes.s.zero();
+        let up = Passage::new(nodes, barriers[0], barriers[1]);
+        let down = Passage::new(nodes, barriers[1], barriers[0]);
+        let echoes = (-(up.attenuation * down.attenuation) + 1.0).recip();
+        for (cell, values) in plan.cells.iter().zip(values) {
+            waves.solve(cell);
+            waves.coefficients[cell.offset] = [zero.stored(); 2];
+            let lower = zero.load(&values[0]) - down.attenuation * down.polynomial(waves.cell(cell), 1);
+            let upper = zero.load(&values[1]) - up.attenuation * up.polynomial(waves.cell(cell), 0);
+            waves.coefficients[cell.offset] = [
+                ((lower - down.attenuation * upper) * echoes).stored(),
+                ((upper - up.attenuation * lower) * echoes).stored(),
+            ];
         }
-        arriving
+        waves
     }
+}
+
+impl<'a, L: Lanes> Waves<'a, L, 1> {
+    /// The wave of a single barrier at `x` on the lower (0) or upper (1) `side`, with that side's `values` on it.
+    #[inline(always)]
+    pub(crate) fn of_barrier(
+        plan: &'a Plan,
+        nodes: &'a Nodes<L>,
+        (side, x): (usize, f64),
+        values: &[[Slot<L>; 2]],
+        memory: &'a mut [Slot<L>],
+    ) -> Self {
+        let mut waves =
+            Self { plan, nodes, direction: side, origins: [x], coefficients: memory.as_chunks_mut().0 };
+        for (cell, values) in plan.cells.iter().zip(values) {
+            waves.solve(cell);
+            waves.coefficients[cell.offset] = [values[side]];
+        }
+        waves
+    }
+}
+
+impl<L: Lanes, const N: usize> Waves<'_, L, N> {
+    #[inline(always)]
+    pub(crate) fn cell(&self, cell: &Cell) -> &[[Slot<L>; N]] {
+        &self.coefficients[cell.offset..][..cell.len]
+    }
+
+    /// Solves `(s − A) ŵ = Σ links` for all of a cell but its constants. Returns the slopes p₁.
+    #[inline(always)]
+    fn solve(&mut self, cell: &Cell) -> [Complex<L>; N] {
+        let mut slopes = [self.nodes.s.zero(); N];
+        match &self.plan.levels[cell.levels.clone()] {
+            [only] => slopes = self.add_level::<false>(cell, only, 0, true),
+            // Horner's rule in z.
+            levels => {
+                let mut filled = 0;
+                for (index, level) in levels.iter().enumerate() {
+                    slopes = self.add_level::<true>(cell, level, filled, index + 1 == levels.len());
+                    filled = level.len;
+                }
+            }
+        }
+        slopes
+    }
+
+    /// Forms the source `S = ∂z((∂z − ℓ) S₂ + S₁) + S₀` from the links of one power of z. With `HORNER` it adds z
+    /// times the source before, which has `filled` coefficients. On a wave ∂z is ±∂t, and ∂t multiplies by the
+    /// exponent and shifts the coefficients.
+    ///
+    /// If it `is_last`, it goes on to solve `2g P′ − P″ = S` from the top down, and returns p₁.
+    #[inline(always)]
+    fn add_level<const HORNER: bool>(
+        &mut self,
+        cell: &Cell,
+        level: &Level,
+        filled: usize,
+        is_last: bool,
+    ) -> [Complex<L>; N] {
+        let nodes = self.nodes;
+        let zero = nodes.s.zero();
+        let (earlier, rest) = self.coefficients.split_at_mut(cell.offset + 1);
+        let (result, source) = rest.split_at_mut(self.plan.total_len - cell.offset - 1);
+        let result = &mut result[..level.len];
+        let [plain, mixed, spot, end] = level.links;
+        let links =
+            [&self.plan.links[plain..mixed], &self.plan.links[mixed..spot], &self.plan.links[spot..end]];
+        let mut signs = [1.0; N];
+        let mut exponents = [zero; N];
+        for w in 0..N {
+            let direction = if N == 1 { self.direction } else { w };
+            signs[w] = if direction == 0 { 1.0 } else { -1.0 };
+            exponents[w] = nodes.exponents[direction];
+        }
+        // What the coefficient above hands down: of S₂, of the bracket, and of P.
+        let mut above = [[zero; N]; 3];
+        for k in (0..level.len).rev() {
+            let twice = gather([zero; N], links[2], earlier, k, [1.0; N]);
+            let mut once = gather(above[0], links[1], earlier, k, signs);
+            let mut sum = gather(above[1], links[0], earlier, k, [1.0; N]);
+            for w in 0..N {
+                once[w] = (exponents[w] - signs[w] * nodes.length).mul_add(twice[w], once[w]);
+                sum[w] = exponents[w].mul_add(once[w], sum[w]);
+                if HORNER && k < filled {
+                    let origin = zero.re.constant(self.origins[w] / nodes.length);
+                    sum[w] = zero.load(&source[k][w]).scale_add(origin, sum[w]);
+                }
+                if HORNER && 0 < k && k <= filled {
+                    let degree = zero.re.constant(signs[w] * k as f64);
+                    sum[w] = zero.load(&source[k - 1][w]).scale_add(degree, sum[w]);
+                }
+                if is_last {
+                    above[2][w] = (sum[w] + above[2][w]) * nodes.half_inverse;
+                    result[k][w] = above[2][w].stored();
+                } else {
+                    source[k][w] = sum[w].stored();
+                }
+            }
+            above[0] = twice;
+            above[1] = once;
+        }
+        above[2]
+    }
+}
+
+/// Adds coefficient `k` of the linked cells to `sums`, with the `signs` of the waves.
+#[inline(always)]
+fn gather<L: Lanes, const N: usize>(
+    mut sums: [Complex<L>; N],
+    links: &[Link],
+    earlier: &[[Slot<L>; N]],
+    k: usize,
+    signs: [f64; N],
+) -> [Complex<L>; N] {
+    for link in links {
+        if k >= link.len {
+            break;
+        }
+        let coefficients = &earlier[link.offset + k];
+        let weight = sums[0].re.constant(link.weight);
+        for w in 0..N {
+            sums[w] = sums[w].load(&coefficients[w]).scale_add(weight * signs[w], sums[w]);
+        }
+    }
+    sums
 }

@@ -21,6 +21,9 @@ const LONG_LADDER: usize = 32;
 /// The most trades on one set of paths, which bounds the memory.
 const LARGEST_SIMULATION: usize = 128;
 
+/// At low orders, fewer trades than this are not worth handing to another thread.
+const QUICK_TRADES: usize = 128;
+
 /// What, besides the model and the curves, trades must have in common to share anything.
 fn setting<M>(trade: &Trade<M>) -> [f64; 3] {
     [trade.contract().expiry(), trade.market().rate(), trade.market().dividend()]
@@ -36,7 +39,9 @@ pub(crate) fn alone<M: TermModel>(
     market: (&Market, &Curves),
 ) -> Outcome {
     let phases = Phases::new(model, market.0.spot(), contract.expiry());
-    Job::new(settings, contract, market, &phases)?.price(&phases, None)
+    let mut job = Job::unreduced(settings, contract, market);
+    job.reduce(&phases)?;
+    job.price(&phases, None)
 }
 
 pub(crate) fn price<M: TermModel + PartialEq>(settings: &Settings, trades: &[Trade<M>]) -> Vec<Outcome> {
@@ -44,7 +49,14 @@ pub(crate) fn price<M: TermModel + PartialEq>(settings: &Settings, trades: &[Tra
         |trade: &Trade<M>| alone(settings, trade.model(), trade.contract(), (trade.market(), trade.curves()));
     match settings.engine {
         // At low orders, looking for company would cost as much as it saves.
-        Engine::Expansion(Some(0..=2)) => return trades.par_iter().with_max_len(256).map(alone).collect(),
+        Engine::Expansion(Some(0..=2)) => {
+            return trades
+                .par_iter()
+                .with_min_len(QUICK_TRADES)
+                .with_max_len(QUICK_TRADES)
+                .map(alone)
+                .collect();
+        }
         Engine::MonteCarlo(_) => {}
         Engine::Quadrature => return trades.par_iter().with_max_len(1).map(alone).collect(),
         _ if !settings.sharing => return trades.par_iter().with_max_len(1).map(alone).collect(),

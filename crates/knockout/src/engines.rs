@@ -79,14 +79,10 @@ impl Job<'_> {
             let estimate = self.reduction.legs.iter().try_fold(Estimate::exact(self.reduction.known), add)?;
             return self.finish(estimate, Method::ClosedForm).ok();
         }
-        if Expansion::is_hopeless(model, &self.reduction)
-            || !rules::hold_within_reach(model, self.contract.expiry())
-        {
-            return None;
-        }
-        // A model that cannot be expanded is no fault here: the PDE takes any.
         let options = self.settings.expansion_options(family);
-        self.finish_series(&Expansion::converge(model, &self.reduction, self.tolerance, options).ok()?).ok()
+        let expansion = Expansion::attempt(model, &self.reduction, self.tolerance, options)?;
+        rules::hold_within_reach(model, self.contract.expiry())
+            .then(|| self.finish_series(&expansion).ok())?
     }
 
     fn finish_series(&self, expansion: &Expansion) -> Result<Price, Error> {

@@ -26,17 +26,35 @@ impl<'a> Job<'a> {
         (market, curves): (&'a Market, &'a Curves),
         phases: &Phases<'_, M>,
     ) -> Result<Self, Error> {
-        let reduction = Reduction::on(contract, market, curves, &phases.changes)?;
+        let mut job = Self::unreduced(settings, contract, (market, curves));
+        job.reduce(phases)?;
+        Ok(job)
+    }
+
+    /// The first half of [`new`](Self::new), for a caller that would not have the job moved.
+    #[inline]
+    pub(crate) fn unreduced(
+        settings: &'a Settings,
+        contract: &'a Contract,
+        (market, curves): (&'a Market, &'a Curves),
+    ) -> Self {
         let tolerance = settings.tolerance * contract.notional(market);
-        Ok(Self {
+        Self {
             settings,
             contract,
             market,
             curves,
-            reduction,
+            reduction: Reduction::default(),
             tolerance,
-            is_beyond_quotes: phases.outlasts_leverage,
-        })
+            is_beyond_quotes: false,
+        }
+    }
+
+    /// The second half.
+    #[inline]
+    pub(crate) fn reduce<M>(&mut self, phases: &Phases<'_, M>) -> Result<(), Error> {
+        self.is_beyond_quotes = phases.outlasts_leverage;
+        self.reduction.fill(self.contract, self.market, self.curves, &phases.changes)
     }
 
     /// How this trade sees `model`.

@@ -45,7 +45,7 @@ impl Series {
             return Err(Error::Unsupported(crate::Warning::OrderNotReached.to_string()));
         }
         let mut terms = [0.0; MAX_ORDER + 1];
-        terms.iter_mut().zip(expansion.terms()).for_each(|(slot, term)| *slot = term.value());
+        terms[..=order].copy_from_slice(expansion.terms());
         Ok(Self { terms, order, error: expansion.error })
     }
 

@@ -25,6 +25,12 @@ impl<L: Lanes> Complex<L> {
         Self::new(re, re.constant(0.0))
     }
 
+    /// Zero. `self` only proves that the processor has the instructions.
+    #[inline(always)]
+    pub fn zero(self) -> Self {
+        Self::real(self.re.constant(0.0))
+    }
+
     /// Reads a number. `self` only proves that the processor has the instructions.
     #[inline(always)]
     pub fn load(self, stored: &[L::Stored; 2]) -> Self {

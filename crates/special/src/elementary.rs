@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
 
 use fearless_simd::prelude::*;
 
-use crate::lanes::{Lanes, Vector};
+use crate::lanes::{Floats, Lanes, Vector};
 use crate::real::Real;
 
 /// Adding this rounds a number to an integer and leaves that integer in the low bits.
@@ -43,32 +43,41 @@ fn polynomial<L: Lanes, const N: usize>(x: L, coefficients: &[f64; N]) -> L {
 
 /// Exactly zero below e⁻⁷⁰⁸, and constant above e⁷⁰⁹.
 #[inline(always)]
-pub(crate) fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub(crate) fn exp<S: Simd, F: Floats<S>>(x: Vector<S, F>) -> Vector<S, F>
+where
+    Vector<S, F>: Lanes,
+{
     let capped = x.constant(709.0).if_below(x, x.constant(709.0), x);
     let shifted = capped.mul_add(x.constant(LOG2_E), x.constant(ROUND));
     let n = shifted - ROUND;
     let rest = n.mul_add(x.constant(-LN_2_REST), n.mul_add(x.constant(-LN_2), capped));
-    let power_of_two = Vector::from_bits((shifted.bits() + 1023) << 52);
+    let power_of_two = Vector::<S, F>::from_bits((shifted.bits() + 1023) << 52);
     let value = polynomial(rest, &const { inverse_factorials::<14>(0, 1, 1.0) }) * power_of_two;
     x.if_below(x.constant(-708.0), x.constant(0.0), value)
 }
 
 /// About −709 at zero, and NaN below it.
 #[inline(always)]
-pub(crate) fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
+pub(crate) fn ln<S: Simd, F: Floats<S>>(x: Vector<S, F>) -> Vector<S, F>
+where
+    Vector<S, F>: Lanes,
+{
     const ATANH: [f64; 10] =
         [2.0, 2. / 3., 2. / 5., 2. / 7., 2. / 9., 2. / 11., 2. / 13., 2. / 15., 2. / 17., 2. / 19.];
     // x = 2ⁿ m with m between √½ and √2, and ln m = 2 atanh((m − 1)/(m + 1)).
     let shifted = x.bits() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let n = Vector::from_bits((shifted >> 52) + ROUND.to_bits()) - (ROUND + 1023.0);
-    let m = Vector::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
+    let n = Vector::<S, F>::from_bits((shifted >> 52) + ROUND.to_bits()) - (ROUND + 1023.0);
+    let m = Vector::<S, F>::from_bits((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits());
     let s = (m - 1.0) / (m + 1.0);
     let value = n.mul_add(x.constant(LN_2), s * polynomial(s * s, &ATANH));
     x.constant(-f64::MIN_POSITIVE).if_below(x, value, x.constant(f64::NAN))
 }
 
 #[inline(always)]
-pub(crate) fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
+pub(crate) fn sin_cos<S: Simd, F: Floats<S>>(x: Vector<S, F>) -> (Vector<S, F>, Vector<S, F>)
+where
+    Vector<S, F>: Lanes,
+{
     let shifted = x.mul_add(x.constant(FRAC_2_PI), x.constant(ROUND));
     let n = shifted - ROUND;
     let rest = n.mul_add(x.constant(-FRAC_PI_2_REST), n.mul_add(x.constant(-FRAC_PI_2), x));
@@ -77,11 +86,11 @@ pub(crate) fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let cosine = polynomial(square, &const { inverse_factorials::<10>(0, 2, -1.0) });
     // Bit 0 of the quadrant swaps the two, and bit 1 gives the sign.
     let quadrant = shifted.bits();
-    let swap = (quadrant & 1).simd_eq(1);
-    let (sine, cosine) = (swap.select(cosine.bits(), sine.bits()), swap.select(sine.bits(), cosine.bits()));
+    let swap = (sine.bits() ^ cosine.bits()) & !((quadrant & 1) - 1);
+    let (sine, cosine) = (sine.bits() ^ swap, cosine.bits() ^ swap);
     (
-        Vector::from_bits(sine ^ ((quadrant & 2) << 62)),
-        Vector::from_bits(cosine ^ (((quadrant + 1) & 2) << 62)),
+        Vector::<S, F>::from_bits(sine ^ ((quadrant & 2) << 62)),
+        Vector::<S, F>::from_bits(cosine ^ (((quadrant + 1) & 2) << 62)),
     )
 }
 

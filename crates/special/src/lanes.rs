@@ -1,13 +1,17 @@
 //! Vector lanes with run-time dispatch: a kernel is written once, for any [`Lanes`].
 
+use std::marker::PhantomData;
+
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, f64x4, u64x4};
+use fearless_simd::{Level, f64x4};
 
 use crate::elementary;
 use crate::real::{Real, operators, private::Sealed};
 
-/// The most lanes that any [`Lanes`] has. Every width divides it.
+/// The most lanes that [`dispatch`] gives. Every width that it gives divides this.
 pub const MAX_WIDTH: usize = 4;
+/// The same for [`dispatch_wide`].
+pub const WIDE: usize = 8;
 
 /// Floats that are worked on side by side. `f64` is the one-lane case.
 ///
@@ -76,7 +80,7 @@ pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     fn with<S: Simd, K: Kernel>(simd: S, kernel: K) -> K::Output {
         simd.vectorize(
             #[inline(always)]
-            || kernel.run(Vector(f64x4::splat(simd, 0.0))),
+            || kernel.run(Vector::<S, _>::new(f64x4::splat(simd, 0.0))),
         )
     }
     let level = Level::new();
@@ -88,11 +92,30 @@ pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     if let Some(neon) = level.as_neon() {
         return with(neon, kernel);
     }
+    on_scalars(kernel)
+}
+
+/// The same, but on eight lanes where the processor has AVX-512. That pays for kernels with enough to fill them.
+pub fn dispatch_wide<K: Kernel>(kernel: K) -> K::Output {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(simd) = Level::new().as_avx512() {
+        return simd.vectorize(
+            #[inline(always)]
+            || kernel.run(Vector::new(fearless_simd::f64x8::splat(simd, 0.0))),
+        );
+    }
+    dispatch(kernel)
+}
+
+/// Runs `kernel` on one lane.
+#[inline(never)]
+pub fn on_scalars<K: Kernel>(kernel: K) -> K::Output {
     kernel.run(0.0)
 }
 
 /// `len` floats of `buffer` that start on a cache line. The buffer grows as needed, never shrinks, and
 /// keeps whatever it held.
+#[inline]
 pub fn aligned(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
     const LINE: usize = 8;
     if buffer.len() < len + LINE {
@@ -156,47 +179,56 @@ impl Lanes for f64 {
     }
 }
 
-/// Four floats in vector registers.
+/// The floats `F` in vector registers.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Vector<S: Simd>(pub(crate) f64x4<S>);
+pub(crate) struct Vector<S, F>(F, PhantomData<S>);
 
-impl<S: Simd> Vector<S> {
+/// Doubles of any width.
+pub(crate) trait Floats<S: Simd>: SimdFloat<S, Element = f64> {}
+impl<S: Simd, F: SimdFloat<S, Element = f64>> Floats<S> for F {}
+
+impl<S: Simd, F: Floats<S>> Vector<S, F> {
     #[inline(always)]
-    pub(crate) fn bits(self) -> u64x4<S> {
+    fn new(floats: F) -> Self {
+        Self(floats, PhantomData)
+    }
+
+    #[inline(always)]
+    pub(crate) fn bits(self) -> F::Bits {
         self.0.to_bits()
     }
 
     #[inline(always)]
-    pub(crate) fn from_bits(bits: u64x4<S>) -> Self {
-        Self(f64x4::from_bits(bits))
+    pub(crate) fn from_bits(bits: F::Bits) -> Self {
+        Self::new(F::from_bits(bits))
     }
 }
 
-operators!([S: Simd] Vector<S> {
-    Add add (a, b: Self) => Self(a.0 + b.0);
-    Sub sub (a, b: Self) => Self(a.0 - b.0);
-    Mul mul (a, b: Self) => Self(a.0 * b.0);
-    Div div (a, b: Self) => Self(a.0 / b.0);
-    Add add (a, b: f64) => Self(a.0 + b);
-    Sub sub (a, b: f64) => Self(a.0 - b);
-    Mul mul (a, b: f64) => Self(a.0 * b);
-    Div div (a, b: f64) => Self(a.0 / b);
+operators!([S: Simd, F: Floats<S>] Vector<S, F> {
+    Add add (a, b: Self) => Self::new(a.0 + b.0);
+    Sub sub (a, b: Self) => Self::new(a.0 - b.0);
+    Mul mul (a, b: Self) => Self::new(a.0 * b.0);
+    Div div (a, b: Self) => Self::new(a.0 / b.0);
+    Add add (a, b: f64) => Self::new(a.0 + b);
+    Sub sub (a, b: f64) => Self::new(a.0 - b);
+    Mul mul (a, b: f64) => Self::new(a.0 * b);
+    Div div (a, b: f64) => Self::new(a.0 / b);
 });
 
-impl<S: Simd> std::ops::Neg for Vector<S> {
+impl<S: Simd, F: Floats<S>> std::ops::Neg for Vector<S, F> {
     type Output = Self;
     #[inline(always)]
     fn neg(self) -> Self {
-        Self(-self.0)
+        Self::new(-self.0)
     }
 }
 
-impl<S: Simd> Sealed for Vector<S> {}
+impl<S: Simd, F: Floats<S>> Sealed for Vector<S, F> {}
 
-impl<S: Simd> Real for Vector<S> {
+impl<S: Simd, F: SimdFloat<S, Element = f64, Array = [f64; N]>, const N: usize> Real for Vector<S, F> {
     #[inline(always)]
     fn constant(self, value: f64) -> Self {
-        Self(f64x4::splat(self.0.simd, value))
+        Self::new(F::splat(self.0.token(), value))
     }
     #[inline(always)]
     fn exp(self) -> Self {
@@ -208,7 +240,7 @@ impl<S: Simd> Real for Vector<S> {
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self(self.0.sqrt())
+        Self::new(self.0.sqrt())
     }
     #[inline(always)]
     fn powf(self, exponent: f64) -> Self {
@@ -216,49 +248,49 @@ impl<S: Simd> Real for Vector<S> {
     }
 }
 
-impl<S: Simd> Lanes for Vector<S> {
-    const WIDTH: usize = 4;
-    type Stored = [f64; 4];
+impl<S: Simd, F: SimdFloat<S, Element = f64, Array = [f64; N]>, const N: usize> Lanes for Vector<S, F> {
+    const WIDTH: usize = N;
+    type Stored = [f64; N];
 
     #[inline(always)]
-    fn view(floats: &[f64]) -> &[[f64; 4]] {
+    fn view(floats: &[f64]) -> &[[f64; N]] {
         floats.as_chunks().0
     }
     #[inline(always)]
-    fn view_mut(floats: &mut [f64]) -> &mut [[f64; 4]] {
+    fn view_mut(floats: &mut [f64]) -> &mut [[f64; N]] {
         floats.as_chunks_mut().0
     }
     #[inline(always)]
-    fn load(self, stored: &[f64; 4]) -> Self {
-        Self(f64x4::load_array_ref(self.0.simd, stored))
+    fn load(self, stored: &[f64; N]) -> Self {
+        Self::new(F::load_array_ref(self.0.token(), stored))
     }
     #[inline(always)]
-    fn stored(self) -> [f64; 4] {
+    fn stored(self) -> [f64; N] {
         self.0.to_array()
     }
     #[inline(always)]
     fn scope<T>(self, body: impl FnOnce() -> T) -> T {
-        self.0.simd.vectorize(body)
+        self.0.token().vectorize(body)
     }
     #[inline(always)]
     fn mul_add(self, a: Self, b: Self) -> Self {
-        Self(self.0.mul_add(a.0, b.0))
+        Self::new(self.0.mul_add(a.0, b.0))
     }
     #[inline(always)]
     fn abs(self) -> Self {
-        Self(self.0.abs())
+        Self::new(self.0.abs())
     }
     #[inline(always)]
     fn min(self, other: Self) -> Self {
-        Self(self.0.min(other.0))
+        Self::new(self.0.min(other.0))
     }
     #[inline(always)]
     fn max(self, other: Self) -> Self {
-        Self(self.0.max(other.0))
+        Self::new(self.0.max(other.0))
     }
     #[inline(always)]
     fn if_below(self, bound: Self, yes: Self, no: Self) -> Self {
-        Self(self.0.simd_lt(bound.0).select(yes.0, no.0))
+        Self::new(self.0.simd_lt(bound.0).select(yes.0, no.0))
     }
     #[inline(always)]
     fn any_below(self, bound: Self) -> bool {
@@ -267,5 +299,9 @@ impl<S: Simd> Lanes for Vector<S> {
     #[inline(always)]
     fn sin_cos(self) -> (Self, Self) {
         elementary::sin_cos(self)
+    }
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        self.0.reduce_sum()
     }
 }

@@ -9,13 +9,14 @@ pub mod gauss;
 mod lanes;
 pub mod normal;
 mod real;
+pub mod single;
 mod spline;
 mod taylor;
 mod trace;
 
 pub use complex::Complex;
 pub use dual::Dual;
-pub use lanes::{Kernel, Lanes, MAX_WIDTH, aligned, dispatch};
+pub use lanes::{Kernel, Lanes, MAX_WIDTH, WIDE, aligned, dispatch, dispatch_wide, on_scalars};
 pub use real::{Real, Smooth};
 pub use spline::Spline;
 pub use taylor::{Monomial, Tape, Taylor, Truncation};

@@ -1,6 +1,6 @@
 //! The standard normal distribution, accurate far into its tails.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI, PI};
 
 use errorfunctions::RealErrorFunctions;
 
@@ -35,6 +35,12 @@ pub fn scaled_tail<R: Smooth>(x: R) -> R {
     x.chain(tail, slope, tail + at * slope)
 }
 
+/// At least [`scaled_tail`] and at most 1% more, for x ≥ 0. It is exact at both ends, and far quicker.
+#[inline]
+pub fn scaled_tail_bound(x: f64) -> f64 {
+    PEAK * PI / (((PI - 2.0) * (PI - 2.0) * x * x + 2.0 * PI).sqrt() + 2.0 * x)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -45,6 +51,13 @@ mod tests {
         for x in [0.0, 0.3, 0.707, 1.0, 4.0, 12.0] {
             // Rounding x²/2 costs up to x² units in the last place.
             assert!((scaled_tail(x) * (-0.5 * x * x).exp() / cdf(-x) - 1.0).abs() < 5e-14, "{x}");
+        }
+    }
+
+    #[test]
+    fn the_bound_is_just_above_the_tail() {
+        for x in (1..2000).map(|step| 0.01 * f64::from(step)) {
+            assert!((1.0..1.01).contains(&(scaled_tail_bound(x) / scaled_tail(x))), "{x}");
         }
     }
 

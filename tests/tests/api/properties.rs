@@ -156,7 +156,7 @@ proptest! {
         let (usual, finer) = (run(Options::default())?, run(Options { decay: 32.0, vectorised: order > 4, ..Options::default() })?);
         for (a, b) in usual.terms().iter().zip(finer.terms()) {
             // Where the series diverges, large terms have errors in proportion.
-            prop_assert!((a.value() - b.value()).abs() < 1e-9 * contract.notional(&market) + 1e-6 * usual.error, "{a:?} {b:?}");
+            prop_assert!((a - b).abs() < 1e-9 * contract.notional(&market) + 1e-6 * usual.error, "{a:?} {b:?}");
         }
     }
 }

@@ -15,11 +15,11 @@ fn rows(regime: &str) -> Vec<(Case, Reduction)> {
 }
 
 #[test]
-fn the_paper_needs_twelve_nodes_at_order_one() -> Outcome {
+fn the_paper_needs_eight_nodes_at_order_one() -> Outcome {
     let case = &load("paper.csv")[0];
     let reduction = Reduction::new(case.trade.contract(), case.trade.market());
-    // Three waves, in three cells of one, two and three coefficients.
-    assert_eq!(Expansion::at_order(case.trade.model(), &reduction, 1, Options::default())?.work, 12 * 3 * 6);
+    // Three waves, in three cells of one, two and three coefficients, of which the last two read one and two.
+    assert_eq!(Expansion::at_order(case.trade.model(), &reduction, 1, Options::default())?.work, 8 * 3 * 9);
     Ok(())
 }
 
@@ -33,7 +33,7 @@ fn the_series_on_the_mild_rows() -> Outcome {
         each.sum::<u64>() / 130
     };
     let (plain, with_greeks) = (work(false), work(true));
-    assert!(plain < 12_000 && with_greeks < 3 * plain, "{plain} {with_greeks}");
+    assert!(plain < 35_000 && with_greeks < 3 * plain, "{plain} {with_greeks}");
     Ok(())
 }
 

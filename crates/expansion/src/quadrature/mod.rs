@@ -20,6 +20,7 @@ use smallvec::SmallVec;
 
 use self::sensitivities::UpAndOutCall;
 use crate::estimate::Outlook;
+use crate::smile::Smile;
 
 static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss::legendre(10));
 
@@ -58,13 +59,13 @@ pub fn first_order(model: &dyn Dynamics, reduction: &Reduction, accuracy: f64) -
     };
     let whole = integrate(0.0, FRAC_PI_2, &outer);
     let (correction, miss) = bisect((0.0, FRAC_PI_2), whole, accuracy * call.spot, 12, &outer);
-    let terms =
-        [black_scholes::value(problem, call.vol) + reduction.known.value(), correction].map(Jet::flat);
-    let value = terms[0].value() + correction;
+    let terms = [black_scholes::value(problem, call.vol) + reduction.known.value(), correction];
+    let value = terms[0] + correction;
     if !value.is_finite() {
         return Err(Error::NotFinite("the quadrature"));
     }
-    Ok(Estimate::new(Jet::flat(value), miss + Outlook::new(model, reduction, 1).error(&terms)))
+    let truncation = Outlook::new(&Smile::new(model, problem), reduction, 1).parts(&terms).sum();
+    Ok(Estimate::new(Jet::flat(value), miss + truncation))
 }
 
 fn unsupported() -> Error {
