@@ -66,7 +66,7 @@ fn unsigned(text: &str, decimal: char, other: char, shift: i32) -> Option<f64> {
 }
 
 /// A number such as `-12.5` of at most 15 characters, which most cells are. Its digits and the power of ten are
-/// then exact as floats, so their quotient is rightly rounded, at half the cost of the general way.
+/// then exact as floats, so their quotient is rightly rounded, at a third of the cost of the general way.
 #[inline(always)]
 pub(crate) fn short_decimal(text: &str) -> Option<f64> {
     const POWERS: [f64; 15] =
@@ -78,16 +78,55 @@ pub(crate) fn short_decimal(text: &str) -> Option<f64> {
     if bytes.len() > POWERS.len() || !bytes.last()?.is_ascii_digit() {
         return None;
     }
-    let mut digits = 0_i64;
-    let mut decimals = 0;
-    for (index, byte) in bytes.iter().enumerate() {
-        match byte {
-            b'0'..=b'9' => digits = 10 * digits + i64::from(byte - b'0'),
-            b'.' if decimals == 0 => decimals = bytes.len() - 1 - index,
+    let (digits, decimals) = match bytes.split_last_chunk::<8>() {
+        None => eight_digits(padded(bytes))?,
+        Some(([], tail)) => eight_digits(u64::from_le_bytes(*tail))?,
+        Some((head, tail)) => match (eight_digits(padded(head))?, eight_digits(u64::from_le_bytes(*tail))?) {
+            ((high, decimals), (low, None)) => (high * 100_000_000 + low, decimals.map(|count| count + 8)),
+            ((high, None), (low, decimals)) => (high * 10_000_000 + low, decimals),
             _ => return None,
+        },
+    };
+    Some(sign * digits as f64 / POWERS.get(decimals.unwrap_or(0))?)
+}
+
+/// A word with this byte in every place.
+const fn everywhere(byte: u8) -> u64 {
+    u64::from_le_bytes([byte; 8])
+}
+
+/// From one to seven characters as a little-endian word, with zeros in front.
+#[inline(always)]
+fn padded(bytes: &[u8]) -> u64 {
+    let len = bytes.len();
+    // The pieces may overlap.
+    let word = match (bytes.first_chunk(), bytes.last_chunk()) {
+        (Some(&first), Some(&last)) => {
+            u64::from(u32::from_le_bytes(first)) | u64::from(u32::from_le_bytes(last)) << (8 * (len - 4))
         }
+        _ => [0, len / 2, len - 1].into_iter().fold(0, |word, at| word | u64::from(bytes[at]) << (8 * at)),
+    };
+    word << (64 - 8 * len) | everywhere(b'0') >> (8 * len)
+}
+
+/// The digits of eight characters, all at once, and how many follow the point if there is one.
+#[inline(always)]
+fn eight_digits(word: u64) -> Option<(i64, Option<usize>)> {
+    let mut digits = word ^ everywhere(b'0');
+    let others = (digits.wrapping_add(everywhere(0x80 - 10)) | digits) & everywhere(0x80);
+    let mut decimals = None;
+    if others != 0 {
+        let place = others.trailing_zeros() - 7;
+        if !others.is_power_of_two() || (word >> place) as u8 != b'.' {
+            return None;
+        }
+        let before = (1 << place) - 1;
+        digits = (digits & before) << 8 | digits & !before << 8;
+        decimals = Some(7 - place as usize / 8);
     }
-    Some(sign * digits as f64 / POWERS[decimals])
+    let pairs = (digits.wrapping_mul((10 << 8) + 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul((100 << 16) + 1) >> 16) & 0x0000_ffff_0000_ffff;
+    Some(((fours.wrapping_mul((10_000 << 32) + 1) >> 32) as i64, decimals))
 }
 
 /// Any finite number that is written as a program would.
@@ -112,6 +151,17 @@ mod tests {
             let (whole, fraction) = digits[count as usize % 5..].split_at(count as usize % 9);
             let text = format!("{}{whole}.{fraction}", ["", "-"][count as usize % 2]);
             assert_eq!(short_decimal(&text).map(f64::to_bits), text.parse().ok().map(f64::to_bits), "{text}");
+        }
+        for len in 1..=15 {
+            let digits = &"987654321098765"[..len];
+            assert_eq!(short_decimal(digits), digits.parse().ok());
+            for (at, stray) in
+                (0..len).flat_map(|at| [".", "/", ":", "é", "..", ".1."].map(|stray| (at, stray)))
+            {
+                let text = [&digits[..at], stray, &digits[at + 1..]].concat();
+                let expected = text.parse().ok().filter(|_| !text.ends_with('.'));
+                assert_eq!(short_decimal(&text), expected, "{text}");
+            }
         }
         assert_eq!(["", "-", ".", "1.2.3", "1e3", "--1", "9007199254740993"].map(short_decimal), [None; 7]);
     }

@@ -52,7 +52,8 @@ impl Outcome {
         Self { numbers: [f64::NAN; 8], method: None, warning: None, faults: vec![fault] }
     }
 
-    /// `ok`, `warning: …` or `error: …`.
+    /// `ok`, `warning: …` or `error: …`. One that is borrowed has no quote, comma or semicolon.
+    #[inline]
     pub fn status(&self, place: Place, header: &Header) -> Cow<'static, str> {
         let faults = self.faults.iter().map(|fault| fault.describe(place, header));
         match (self.method, self.warning) {

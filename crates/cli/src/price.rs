@@ -98,12 +98,20 @@ impl Stage<'_> {
             let status =
                 if outcome.method.is_none() { with_percentages_shown(status, record) } else { status };
             piece.tally.count(outcome.method.is_none(), &status);
-            let [price, error, greeks @ ..] = outcome.numbers.map(Field::Number);
-            let results = [price, error, Field::Raw(&method.1, Kind::Text), Field::Raw(&status, Kind::Text)];
+            let status = match &status {
+                Cow::Borrowed(fixed) => Field::Words(fixed),
+                Cow::Owned(message) => Field::Raw(message, Kind::Text),
+            };
+            let results = [
+                Field::Number(outcome.numbers[0]),
+                Field::Number(outcome.numbers[1]),
+                Field::Words(&method.1),
+                status,
+            ];
             self.echo.encode(
                 &self.interpreter.reader,
                 record,
-                results.into_iter().chain(greeks),
+                results.iter().copied().chain(outcome.numbers[2..].iter().map(|&greek| Field::Number(greek))),
                 &mut piece.bytes,
             );
         }

@@ -80,11 +80,31 @@ impl<'a> Record<'a> {
 
     #[inline(always)]
     pub(crate) fn cell(self, index: usize) -> Cell<'a> {
-        match self.raw(index) {
-            ("", _) => Cell::Empty,
-            (text, Kind::Number) => text.parse().map_or(Cell::Text(text), Cell::Number),
-            (text, _) => Cell::text(text),
+        match self.spans.get(index) {
+            Some(span) if span.start != span.end => match self.raw(index) {
+                (text, Kind::Number) => text.parse().map_or(Cell::Text(text), Cell::Number),
+                (text, _) => Cell::text(text),
+            },
+            _ => Cell::Empty,
         }
+    }
+
+    /// Whether any cell passes `test`. Those that are empty or start with a letter or a digit need not be asked.
+    #[inline]
+    pub(crate) fn any_odd(self, test: impl Fn(&str) -> bool) -> bool {
+        const IS_USUAL: [bool; 256] = {
+            let mut table = [false; 256];
+            let mut byte = 0_u8;
+            while byte < 128 {
+                table[byte as usize] = byte.is_ascii_alphanumeric();
+                byte += 1;
+            }
+            table
+        };
+        self.spans.iter().enumerate().any(|(index, span)| {
+            let first = self.text.as_bytes().get(span.start as usize).copied().unwrap_or_default();
+            !(IS_USUAL[usize::from(first)] | (span.start == span.end)) && test(self.raw(index).0)
+        })
     }
 
     /// The line that the row was read from, if it has no quotes and was split at commas.
@@ -169,9 +189,14 @@ impl Batch {
     pub(crate) fn push_split(&mut self, line: &str, delimiter: u8) {
         self.is_comma_separated = delimiter == b',';
         let mut start = self.text.len() as u32;
-        for (end, _) in (start..).zip(line.bytes()).filter(|&(_, byte)| byte == delimiter) {
-            self.spans.push(Span { start, end, kind: Kind::Text });
-            start = end + 1;
+        for (first, piece) in (start..).step_by(64).zip(line.as_bytes().chunks(64)) {
+            let mut found = places(piece, delimiter);
+            self.spans.extend((0..found.count_ones()).map(|_| {
+                let span = Span { start, end: first + found.trailing_zeros(), kind: Kind::Text };
+                found &= found - 1;
+                start = span.end + 1;
+                span
+            }));
         }
         self.text.push_str(line);
         self.spans.push(Span { start, end: self.text.len() as u32, kind: Kind::Text });
@@ -225,5 +250,39 @@ impl Batch {
             batch.end_row(record.line, record.flaw.cloned());
         }
         batch
+    }
+}
+
+/// A bit for each of at most 64 `bytes`, which is set if that is the `wanted` one. It looks at eight at a time.
+#[inline]
+fn places(bytes: &[u8], wanted: u8) -> u64 {
+    const LOW: u64 = u64::from_le_bytes([0x7f; 8]);
+    /// Multiplying by this lines up the lowest bits of all bytes in the highest byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let in_word = |word: &[u8; 8]| {
+        let differences = u64::from_le_bytes(*word) ^ u64::from_le_bytes([wanted; 8]);
+        let zeros = !(((differences & LOW) + LOW) | differences | LOW);
+        (zeros >> 7).wrapping_mul(GATHER) >> 56
+    };
+    let (words, rest) = bytes.as_chunks();
+    let last = match bytes.last_chunk() {
+        Some(word) => in_word(word) >> (8 - rest.len()),
+        None => rest.iter().rfold(0, |found, &byte| found << 1 | u64::from(byte == wanted)),
+    };
+    words.iter().rfold(last, |found, word| found << 8 | in_word(word))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_of_any_length_is_split_at_its_delimiters() {
+        let long = "a,,-1.5,¬é,+,longer than a word,,,,-,".repeat(5);
+        for line in long.char_indices().map(|(at, _)| &long[at..]) {
+            let mut batch = Batch::default();
+            batch.push_split(line, b',');
+            assert!(batch.open_row().texts().eq(line.split(',')), "{line}");
+        }
     }
 }

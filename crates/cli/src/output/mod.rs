@@ -53,6 +53,8 @@ impl Format {
 pub(crate) enum Field<'a> {
     /// Text, or a number or another JSON value as the input spelled it.
     Raw(&'a str, Kind),
+    /// Text of our own, with nothing in it that a format would have to quote or guard.
+    Words(&'a str),
     /// A result. NaN is an empty cell.
     Number(f64),
 }
@@ -91,7 +93,7 @@ impl Encoder {
     #[inline]
     pub(crate) fn copies(&self, record: Record<'_>, out: &mut Vec<u8>) -> bool {
         let is_safe = |line: &&str| {
-            memchr::memchr2(b';', b'\t', line.as_bytes()).is_none() && !record.texts().any(could_run)
+            memchr::memchr2(b';', b'\t', line.as_bytes()).is_none() && !record.any_odd(could_run)
         };
         let line = record.comma_separated().filter(|_| self.format == Format::Csv).filter(is_safe);
         if let Some(line) = line {
@@ -118,16 +120,18 @@ impl Encoder {
             Format::Xlsx => return workbook::encode(fields, out),
         };
         out.extend_from_slice(start.as_bytes());
-        let (before, mut digits) = (out.len(), ryu::Buffer::new());
+        let (before, mut digits) = (out.len(), zmij::Buffer::new());
         for (field, key) in fields.zip(&self.keys[first..]) {
             if self.format == Format::Json {
                 out.extend_from_slice(key.as_bytes());
             }
             match (self.format, field) {
-                (Format::Json, Field::Raw("", _)) => out.extend_from_slice(b"null"),
+                (Format::Json, Field::Raw("", _) | Field::Words("")) => out.extend_from_slice(b"null"),
                 (Format::Json, Field::Number(number)) if !number.is_finite() => {
                     out.extend_from_slice(b"null")
                 }
+                (Format::Json, Field::Words(text)) => out.extend_from_slice(format!("\"{text}\"").as_bytes()),
+                (_, Field::Words(text)) => out.extend_from_slice(text.as_bytes()),
                 (_, Field::Raw("", _)) => {}
                 (_, Field::Number(number)) if number.is_nan() => {}
                 (Format::Table, Field::Number(number)) => {

@@ -51,7 +51,7 @@ pub(super) fn encode<'a>(fields: impl Iterator<Item = Field<'a>>, out: &mut Vec<
     for field in fields {
         match field {
             Field::Number(number) if let Some(bytes) = finite(Some(number)) => put(NUMBER, &bytes),
-            Field::Number(_) | Field::Raw("", _) => put(EMPTY, &[]),
+            Field::Number(_) | Field::Raw("", _) | Field::Words("") => put(EMPTY, &[]),
             Field::Raw(text, Kind::Number)
                 if let Some(bytes) = finite(text.parse().ok())
                     && !is_long_integer(text) =>
@@ -63,7 +63,7 @@ pub(super) fn encode<'a>(fields: impl Iterator<Item = Field<'a>>, out: &mut Vec<
             }
             Field::Raw(text @ ("true" | "false"), Kind::Json) => put(BOOLEAN, text.as_bytes()),
             Field::Raw(text, Kind::Date) => put(DATE, text.as_bytes()),
-            Field::Raw(text, _) => put(TEXT, text.as_bytes()),
+            Field::Raw(text, _) | Field::Words(text) => put(TEXT, text.as_bytes()),
         }
     }
     put(END_OF_ROW, &[]);
