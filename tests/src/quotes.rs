@@ -3,6 +3,8 @@
 use knockout::calibration::Smile;
 use knockout::{AnyModel, BlackScholes, Contract, Error, Market, Payoff, Pricer};
 
+use crate::random::Dice;
+
 /// The Black-Scholes volatility of the model's put, by bisection.
 pub fn implied_volatility(model: &AnyModel, market: Market, expiry: f64, strike: f64) -> Result<f64, Error> {
     let put = Contract::new(Payoff::put(strike)?, expiry)?;
@@ -38,4 +40,41 @@ pub fn smiles(model: &AnyModel, market: Market, expiries: &[f64]) -> Result<Vec<
             .try_fold(Smile::new(market, expiry)?, |smile, (strike, vol)| smile.with_quote(strike, vol))
     };
     expiries.iter().map(smile).collect()
+}
+
+/// Surface number `seed` of those that are hard to fit: skewed, noisy, from days to years, and out to strikes whose
+/// prices are next to nothing. Its smiles are hyperbolas in total variance, which no model here has.
+pub fn far_surface(seed: u64) -> Result<Vec<Smile>, Error> {
+    let mut dice = Dice::new(seed);
+    let market = Market::new(100.0)?.with_rate(dice.between(0.0, 0.06))?.with_dividend(0.015)?;
+    let long_vol = dice.between(0.12, 0.4);
+    let short_vol = long_vol * dice.scale(0.4, 1.8);
+    let settling = dice.scale(0.1, 2.0);
+    let skew = if dice.chance(0.85) { dice.between(-0.92, -0.3) } else { dice.between(-0.3, 0.6) };
+    let bend = dice.between(0.5, 1.6);
+    let flattening = dice.between(0.3, 0.55);
+    let noise = dice.pick(&[0.0, 0.005, 0.02, 0.04]);
+    // In standard deviations at the money. A chain lists about the same strikes however near the expiry is.
+    let reach = dice.scale(4.0, 30.0);
+    let first = dice.scale(1.0, 20.0) / 365.0;
+    let last = dice.scale(0.3, 6.0);
+    let expiries = dice.pick(&[2, 3, 4, 6]);
+    let smile = |index: i32| {
+        let expiry = first * (last / first).powf(f64::from(index) / f64::from(expiries - 1));
+        let vol = long_vol + (short_vol - long_vol) * (-expiry / settling).exp();
+        let variance = vol * vol * expiry;
+        let curvature = bend / (variance.powf(flattening) * (1.0 + variance).powf(1.0 - flattening));
+        let [down, up] =
+            [(1.0, 1.3), (0.4, 0.6)].map(|(part, most)| (part * reach * variance.sqrt()).min(most));
+        let (down, up) = if skew < 0.0 { (down, up) } else { (up, down) };
+        let strikes = dice.pick(&[4, 7, 12]);
+        (0..strikes).try_fold(Smile::new(market, expiry)?, |smile, strike| {
+            let k = (down + up) * (f64::from(strike) + dice.between(0.0, 1.0)) / f64::from(strikes) - down;
+            let x = curvature * k;
+            let shape = 0.5 * (1.0 + skew * x + (1.0 + 2.0 * skew * x + x * x).sqrt());
+            let quote = vol * shape.sqrt() * (1.0 + noise * dice.between(-1.0, 1.0));
+            smile.with_quote(market.forward(expiry) * k.exp(), quote)
+        })
+    };
+    (0..expiries).map(smile).collect()
 }

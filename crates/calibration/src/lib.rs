@@ -22,6 +22,7 @@ mod surface;
 mod targets;
 mod vanilla;
 mod variable;
+mod wings;
 
 pub use any_model::{ModelCalibrator, ModelFit};
 pub use calibrator::Calibrator;

@@ -12,7 +12,9 @@
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
+mod affine;
 mod chain;
+mod wings;
 
 use std::f64::consts::PI;
 
@@ -21,6 +23,7 @@ use knockout_core::{Complex64, Estimate, Jet, Problem, Settling, black_scholes};
 use knockout_special::{Complex, Dual, Kernel, Lanes, MAX_WIDTH, dispatch};
 
 pub use crate::chain::Chain;
+pub use crate::wings::{TimeValue, time_values};
 
 /// The step in t, where u = scale · sinh t, before any halving.
 const FIRST_STEP: f64 = 0.25;
