@@ -1,7 +1,12 @@
-//! Quotes made from a known model, through the pricer rather than through the calibration's own code.
+//! Quotes to fit: those of a known model, made through the pricer rather than the calibration's own code, and those of none.
 
-use knockout::calibration::Smile;
-use knockout::{AnyModel, BlackScholes, Contract, Error, Market, Payoff, Pricer};
+use std::ops::RangeInclusive;
+
+use knockout::calibration::{Miss, Smile};
+use knockout::{
+    AnyModel, BlackScholes, Contract, Error, Generator, Heston, Market, Model, Parameter, Parametric, Payoff,
+    Pricer, Real,
+};
 
 use crate::random::Dice;
 
@@ -77,4 +82,43 @@ pub fn far_surface(seed: u64) -> Result<Vec<Smile>, Error> {
         })
     };
     (0..expiries).map(smile).collect()
+}
+
+/// The root mean square by which `model` misses the quotes of `smiles`, which the `misses` of any fit to them list.
+pub fn rms_error(model: &Heston, smiles: &[Smile], misses: &[Miss]) -> Result<f64, Error> {
+    let mut sum = 0.0;
+    for (smile, quotes) in smiles.iter().zip(misses.chunk_by(|a, b| a.expiry == b.expiry)) {
+        let strikes: Vec<f64> = quotes.iter().filter_map(|quote| quote.strike).collect();
+        let vols = smile.model_volatilities(model, &strikes)?;
+        sum += vols.iter().zip(quotes).map(|(vol, quote)| (vol - quote.quoted).powi(2)).sum::<f64>();
+    }
+    Ok((sum / misses.len() as f64).sqrt())
+}
+
+/// Heston's model without its characteristic function. It is fitted on grids, and yet its best fit is known.
+#[derive(Clone, Debug)]
+pub struct OnGrids(pub Heston);
+
+impl Model for OnGrids {
+    fn generator<R: Real>(&self, epsilon: R, x: R, y: R) -> Generator<R> {
+        self.0.generator(epsilon, x, y)
+    }
+    fn factor_start(&self) -> f64 {
+        self.0.factor_start()
+    }
+    fn factor_range(&self) -> RangeInclusive<f64> {
+        self.0.factor_range()
+    }
+}
+
+impl Parametric for OnGrids {
+    fn parameters(&self) -> &[Parameter] {
+        self.0.parameters()
+    }
+    fn values(&self) -> Vec<f64> {
+        self.0.values()
+    }
+    fn with_values(&self, values: &[f64]) -> Result<Self, Error> {
+        self.0.with_values(values).map(Self)
+    }
 }

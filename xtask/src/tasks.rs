@@ -4,6 +4,7 @@ mod accuracy;
 mod books;
 mod check;
 mod compare;
+mod fits;
 mod program;
 mod reproduce;
 mod stream;
@@ -56,6 +57,8 @@ enum Task {
         #[arg(long, default_value_t = 0.6)]
         mixing: f64,
     },
+    /// Compare fits with a slow search from many starts, on seeded random surfaces with far wings
+    Fits(fits::Fits),
     /// Measure speed and accuracy beside QuantLib, which is installed from PyPI under target/
     Compare {
         /// The parts to run [default: all]
@@ -78,6 +81,7 @@ fn main() -> Result<()> {
         Task::Sweep(sweep) => sweep.run(),
         Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
         Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
+        Task::Fits(fits) => fits.run(),
         Task::Compare { parts } => compare::run(&parts),
         Task::Stream => stream::run(),
         Task::Accuracy { check } => accuracy::run(check),

@@ -6,6 +6,7 @@ use knockout_models::Parametric;
 
 use crate::descent::Descent;
 use crate::fit::{Report, rms_error, worst_error};
+use crate::least_squares::Minimum;
 use crate::variable::Variable;
 use crate::{FitWarning, Miss, Smile, rough};
 
@@ -76,7 +77,7 @@ impl<M: Model + Parametric> ModelCalibrator<M> {
 
         let make = |point: &[f64]| space.boxed(point);
         let descent = Descent::new(smiles, &make, space.bounds(), self.progress.as_ref())?;
-        let (point, measure) = descent.polish(descent.approach(&near, true)?.0)?;
+        let (point, measure) = descent.polish(descent.approach(&near, true)?.point)?;
         let at_bounds = space.free.iter().zip(&point).filter(|((_, variable), u)| variable.is_at_bound(**u));
         let names = at_bounds.map(|(&(index, _), _)| lasting_name(self.template.parameters()[index].name()));
         let Report { misses, warnings } = Report::new(&measure, names)?;
@@ -116,13 +117,13 @@ impl<M: Model + Parametric> ModelCalibrator<M> {
             descent
                 .approach(&space.free.iter().map(|(_, variable)| start(variable)).collect::<Vec<_>>(), false)
         };
-        let (point, cost) = from(|variable| variable.start)?;
+        let Minimum { point, cost, .. } = from(|variable| variable.start)?;
         let quotes: usize = smiles.iter().map(|smile| smile.quotes.len()).sum();
         if cost < CLOSE * CLOSE * quotes as f64 || self.start.iter().any(Option::is_some) {
             return Ok(point);
         }
         match from(Variable::second_start) {
-            Ok((other, lower)) if lower < cost => Ok(other),
+            Ok(other) if other.cost < cost => Ok(other.point),
             Err(Error::Cancelled) => Err(Error::Cancelled),
             _ => Ok(point),
         }

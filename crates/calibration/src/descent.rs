@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::Smile;
 use crate::fit::LIQUID_LIMIT;
-use crate::least_squares::{Precision, minimise};
+use crate::least_squares::{CONVERGED, Minimum, Precision, minimise};
 use crate::readings::{Expiry, Reading, read_each};
 
 /// On one grid volatilities are smooth but for the integration in time, whose noise sets the step of differences.
@@ -43,12 +43,20 @@ pub(crate) struct Measure<'a> {
     pub(crate) error: f64,
     /// The sum of squared weighted misses.
     pub(crate) cost: f64,
+    /// Whether a search has found that no point near is better.
+    pub(crate) is_converged: bool,
     resolutions: Vec<usize>,
 }
 
 impl<'a> Measure<'a> {
     pub(crate) fn new(reading: Reading<'a>, error: f64) -> Self {
-        Self { cost: squares(&reading.residuals()), reading, error, resolutions: Vec::new() }
+        Self {
+            cost: squares(&reading.residuals()),
+            reading,
+            error,
+            is_converged: false,
+            resolutions: Vec::new(),
+        }
     }
 }
 
@@ -104,18 +112,13 @@ impl<'a, 'b> Descent<'a, 'b> {
         Ok(Reading::joined(self.smiles, each))
     }
 
-    /// The best point on the coarsest grids, and its cost there. Without care, it only comes near.
-    pub(crate) fn approach(&self, start: &[f64], with_care: bool) -> Result<(Vec<f64>, f64), Error> {
+    /// The best point on the coarsest grids. Without care, it only comes near.
+    pub(crate) fn approach(&self, start: &[f64], with_care: bool) -> Result<Minimum, Error> {
         self.descend(start, &[], if with_care { GRID } else { ROUGH })
     }
 
     /// The same with a `correction` to each miss.
-    fn descend(
-        &self,
-        start: &[f64],
-        correction: &[f64],
-        precision: Precision,
-    ) -> Result<(Vec<f64>, f64), Error> {
+    fn descend(&self, start: &[f64], correction: &[f64], precision: Precision) -> Result<Minimum, Error> {
         let residuals = |point: &[f64]| {
             let mut residuals = self.coarse(point)?.residuals();
             residuals.iter_mut().zip(correction).for_each(|(residual, more)| *residual += more);
@@ -137,7 +140,7 @@ impl<'a, 'b> Descent<'a, 'b> {
         let rms = (squares(&residuals) / residuals.len() as f64).sqrt();
         let refine = |(expiry, mut reading): (&Expiry<'a>, Reading<'a>)| {
             let (mut resolution, mut error) = (0, f64::INFINITY);
-            while error > (SHARE_OF_MISS * rms).clamp(ACCURACY, LIQUID_LIMIT)
+            while (reading.is_continued || error > (SHARE_OF_MISS * rms).clamp(ACCURACY, LIQUID_LIMIT))
                 && resolution + 1 < Carrier::RESOLUTIONS
             {
                 resolution += 1;
@@ -161,7 +164,10 @@ impl<'a, 'b> Descent<'a, 'b> {
         for _ in 0..MAX_CORRECTIONS {
             let pairs = best.reading.residuals().into_iter().zip(self.coarse(&point)?.residuals());
             let correction: Vec<f64> = pairs.map(|(fine, coarse)| fine - coarse).collect();
-            let (next, promised) = self.descend(&point, &correction, GRID)?;
+            let Minimum { point: next, cost: promised, is_converged } =
+                self.descend(&point, &correction, GRID)?;
+            let noise = GRID.noise * GRID.noise * correction.len() as f64;
+            best.is_converged = is_converged && promised + noise >= (1.0 - CONVERGED) * best.cost;
             if promised > (1.0 - GRID.least_gain) * best.cost {
                 break;
             }
@@ -170,9 +176,8 @@ impl<'a, 'b> Descent<'a, 'b> {
             if measure.cost.is_nan() || measure.cost >= best.cost {
                 break;
             }
-            let noise = GRID.noise * GRID.noise * correction.len() as f64;
             let was_foreseen = (measure.cost - promised).abs() < 0.01 * promised + noise;
-            (point, best) = (next, measure);
+            (point, best) = (next, Measure { is_converged: is_converged && was_foreseen, ..measure });
             if was_foreseen {
                 break;
             }

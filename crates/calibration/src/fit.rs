@@ -101,13 +101,20 @@ pub enum FitWarning {
         /// The root mean square of the misses at the best, as a fraction of the notional.
         rms: f64,
     },
+    /// A quote is missed by as much as for a [poor fit](Self::PoorFit), but the search had not converged, so the
+    /// model may be able to do better.
+    StoppedShort(Miss),
 }
 
 impl fmt::Display for FitWarning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::PoorFit(miss) => {
-                write!(f, "poor fit: the model cannot reach {}", miss.quote)?;
+            Self::PoorFit(miss) | Self::StoppedShort(miss) => {
+                let cause = match self {
+                    Self::PoorFit(_) => "the model cannot reach",
+                    _ => "the search stopped short of",
+                };
+                write!(f, "poor fit: {cause} {}", miss.quote)?;
                 if let Some(strike) = miss.strike.filter(|_| miss.quote == "vol") {
                     write!(f, " at strike {strike}")?;
                 }
@@ -163,7 +170,7 @@ impl Report {
         if !measure.cost.is_finite() {
             return Err(Error::NotFinite("the fit"));
         }
-        let Reading { targets, vols, settled } = &measure.reading;
+        let Reading { targets, vols, settled, is_continued } = &measure.reading;
         let comparisons = targets.compare(vols);
         let misses: Vec<Miss> = comparisons.iter().map(Miss::new).collect();
 
@@ -171,6 +178,7 @@ impl Report {
             .into_iter()
             .map(|description| FitWarning::Arbitrage { description })
             .collect();
+        let warning = if measure.is_converged { FitWarning::PoorFit } else { FitWarning::StoppedShort };
         for (liquid, limit) in [(true, LIQUID_LIMIT), (false, LIMIT)] {
             let of_kind = misses
                 .iter()
@@ -178,11 +186,10 @@ impl Report {
                 .filter(|(_, pair)| (pair.quote.liquid == Some(true)) == liquid);
             let worst =
                 of_kind.map(|(miss, _)| miss).max_by(|a, b| a.error().abs().total_cmp(&b.error().abs()));
-            warnings
-                .extend(worst.filter(|miss| miss.error().abs() > limit).cloned().map(FitWarning::PoorFit));
+            warnings.extend(worst.filter(|miss| miss.error().abs() > limit).cloned().map(warning));
         }
         warnings.extend(at_bounds.map(|parameter| FitWarning::AtBound { parameter }));
-        if !settled || measure.error.is_nan() || measure.error > LIQUID_LIMIT {
+        if !settled || *is_continued || measure.error.is_nan() || measure.error > LIQUID_LIMIT {
             warnings.push(FitWarning::Inexact);
         }
         Ok(Self { misses, warnings })

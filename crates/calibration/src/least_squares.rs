@@ -15,7 +15,20 @@ pub(crate) struct Precision {
     pub(crate) max_iterations: usize,
 }
 
-/// Minimises the sum of squares of `residuals` from `start`. Returns the point and that sum.
+/// A search has converged if no step promises more than this fraction of the cost: half a percent of the root mean
+/// square. Rounding and the noise of grids leave less.
+pub(crate) const CONVERGED: f64 = 0.01;
+
+/// Where a search ended.
+pub(crate) struct Minimum {
+    pub(crate) point: Vec<f64>,
+    /// The sum of squares there.
+    pub(crate) cost: f64,
+    /// Whether nothing near is better, as opposed to its having run out of steps or stalled on a slope.
+    pub(crate) is_converged: bool,
+}
+
+/// Minimises the sum of squares of `residuals` from `start`.
 ///
 /// Other points may have no residuals, because the model is not valid there. The search keeps away from them.
 pub(crate) fn minimise(
@@ -23,7 +36,7 @@ pub(crate) fn minimise(
     start: &[f64],
     bounds: &[(f64, f64)],
     precision: Precision,
-) -> Result<(Vec<f64>, f64), Error> {
+) -> Result<Minimum, Error> {
     let evaluate = |x: &DVector<f64>| residuals(x.as_slice()).map(DVector::from_vec);
     let attempt = |x: &DVector<f64>| match evaluate(x) {
         Err(Error::Cancelled) => Err(Error::Cancelled),
@@ -32,8 +45,10 @@ pub(crate) fn minimise(
     let project = |x: DVector<f64>| x.map_with_location(|i, _, value| value.clamp(bounds[i].0, bounds[i].1));
     let mut x = project(DVector::from_column_slice(start));
     let (mut r, mut damping) = (evaluate(&x)?, 1e-3);
+    let mut promise = 0.0;
     'search: for _ in 0..precision.max_iterations {
         if x.is_empty() || r.amax() < precision.noise {
+            promise = 0.0;
             break;
         }
         let mut jacobian = DMatrix::zeros(r.len(), x.len());
@@ -50,6 +65,9 @@ pub(crate) fn minimise(
             }
         }
         let (normal, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&r));
+        // What the slopes promise, if a natural step costs as much as all the misses.
+        let cautious = &normal + DMatrix::identity(x.len(), x.len()) * r.norm_squared();
+        promise = cautious.cholesky().map_or(f64::INFINITY, |factor| factor.solve(&gradient).dot(&gradient));
         loop {
             // Damping in proportion to the misses fades as an exact fit is approached.
             let ridge = DMatrix::identity(x.len(), x.len()) * (damping * r.norm() * normal.trace().sqrt());
@@ -66,6 +84,7 @@ pub(crate) fn minimise(
                 damping *=
                     if gain > 0.5 * (r.norm_squared() - (&r + change).norm_squared()) { 0.2 } else { 2.0 };
                 (x, r) = (next, trial);
+                promise -= gain;
                 if gain < precision.least_gain * r.norm_squared() {
                     break 'search;
                 }
@@ -74,7 +93,9 @@ pub(crate) fn minimise(
             damping = (8.0 * damping).max(1e-4);
         }
     }
-    Ok((x.as_slice().to_vec(), r.norm_squared()))
+    let cost = r.norm_squared();
+    let is_converged = promise <= CONVERGED * cost + r.len() as f64 * precision.noise.powi(2);
+    Ok(Minimum { point: x.as_slice().to_vec(), cost, is_converged })
 }
 
 #[cfg(test)]
@@ -86,10 +107,14 @@ mod tests {
         let valley = |x: &[f64]| Ok(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0]]);
         let precision = Precision { difference: 1e-7, noise: 1e-10, least_gain: 1e-6, max_iterations: 100 };
         for (limit, expected) in [(5.0, [1.0, 1.0]), (0.5, [0.5, 0.25])] {
-            let (x, _) = minimise(valley, &[-1.2, 1.0], &[(-5.0, limit), (-5.0, 5.0)], precision)?;
+            let Minimum { point: x, is_converged, .. } =
+                minimise(valley, &[-1.2, 1.0], &[(-5.0, limit), (-5.0, 5.0)], precision)?;
             // The search stops once a step gains under 1e-6 of the cost.
             assert!((x[0] - expected[0]).abs() < 1e-5 && (x[1] - expected[1]).abs() < 1e-5, "{x:?}");
+            assert!(is_converged);
         }
+        let hasty = Precision { max_iterations: 2, ..precision };
+        assert!(!minimise(valley, &[-1.2, 1.0], &[(-5.0, 5.0); 2], hasty)?.is_converged);
         Ok(())
     }
 }

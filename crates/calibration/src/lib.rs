@@ -19,6 +19,7 @@ mod rough;
 mod search;
 mod smile;
 mod surface;
+mod tails;
 mod targets;
 mod vanilla;
 mod variable;

@@ -4,16 +4,20 @@ use std::borrow::Cow;
 
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Contract, Error, Payoff, Period, Progress, Reduction, advance};
-use knockout_pde::{Carrier, Focus, Marginal};
+use knockout_pde::{Carrier, Focus};
 use knockout_special::normal::density;
 use rayon::prelude::*;
 
+use crate::tails::GridSmile;
 use crate::targets::Targets;
-use crate::{Smile, black, vanilla};
+use crate::{Smile, vanilla};
 
 /// The knots of a mesh are this many of their own standard deviations apart, and go out to so many.
 const SPACING: f64 = 0.9;
 const FURTHEST: f64 = 4.6;
+/// Points that stand in for missing quotes are this many standard deviations apart, with at most so many in a gap.
+const FILLING: f64 = 0.25;
+const MAX_FILLS: f64 = 1000.0;
 /// A model's own tails may be this many times as wide as the outermost quotes suggest. Far elements are long, so cheap.
 const TAILS: f64 = 3.0;
 /// What the integration in time may leave, as a fraction of the least vega. Differences in the parameters feel it.
@@ -31,6 +35,8 @@ pub(crate) struct Reading<'a> {
     pub(crate) vols: Vec<f64>,
     /// Whether the strikes of risk reversals are where these volatilities put their deltas.
     pub(crate) settled: bool,
+    /// Whether some lie beyond what the grid resolves, and only continue the smile.
+    pub(crate) is_continued: bool,
 }
 
 impl<'a> Reading<'a> {
@@ -46,7 +52,7 @@ impl<'a> Reading<'a> {
                 break;
             }
         }
-        Ok(Self { targets, vols, settled })
+        Ok(Self { targets, vols, settled, is_continued: false })
     }
 
     /// The readings of each of `smiles` as one.
@@ -54,6 +60,7 @@ impl<'a> Reading<'a> {
         Self {
             vols: each.iter().flat_map(|reading| &reading.vols).copied().collect(),
             settled: each.iter().all(|reading| reading.settled),
+            is_continued: each.iter().any(|reading| reading.is_continued),
             targets: Targets {
                 smiles,
                 strikes: each.into_iter().flat_map(|reading| reading.targets.strikes).collect(),
@@ -84,7 +91,11 @@ impl<'a> Expiry<'a> {
         let root = smile.expiry.sqrt();
         let forward = (smile.market.forward(smile.expiry) / smile.market.spot()).ln();
         let mut points = smile.rough_points();
-        points.retain(|&(k, vol)| k.abs() <= FURTHEST * vol * root);
+        let is_near = |&(k, vol): &(f64, f64)| k.abs() <= FURTHEST * vol * root;
+        if !points.iter().all(is_near) {
+            points = filled(&points, root);
+            points.retain(is_near);
+        }
         if points.is_empty() {
             points.push((0.0, smile.level()));
         }
@@ -142,20 +153,33 @@ impl<'a> Expiry<'a> {
         let today = carrier.enter(None, &focus, &periods);
         let (weights, _) = carrier.carry(today, (model, &periods), self.tolerance, self.progress)?;
         let marginal = carrier.marginal(&weights);
+        let time_value = |k: f64| marginal.time_value(focus.forward, k);
+        let on_grid = GridSmile::new(&time_value, focus.deviation, resolution);
+        let root = smile.expiry.sqrt();
         let guesses = smile.rough_volatilities();
-        Reading::of(smile, |strikes| {
-            let at =
-                |(&strike, &guess): (&f64, &f64)| self.volatility(&marginal, focus.forward, strike, guess);
+        let reading = Reading::of(smile, |strikes| {
+            let at = |(&strike, &guess): (&f64, &f64)| {
+                on_grid.deviation(smile.log_moneyness(strike), guess * root) / root
+            };
             Ok(strikes.iter().zip(&guesses).map(at).collect())
-        })
+        })?;
+        let is_continued = |&strike: &f64| on_grid.tail(smile.log_moneyness(strike)).is_some();
+        Ok(Reading { is_continued: reading.targets.strikes[0].iter().any(is_continued), ..reading })
     }
+}
 
-    /// The volatility at `strike`, which is sought from `guess`, if the forward is at this x.
-    fn volatility(&self, marginal: &Marginal, forward: f64, strike: f64, guess: f64) -> f64 {
-        let (k, root) = (self.smile.log_moneyness(strike), self.smile.expiry.sqrt());
-        black::implied_deviation(&[(black::cheap_side(k), k)], marginal.time_value(forward, k), guess * root)
-            / root
-    }
+/// The `points` of a smile, and more on straight lines between them and to the forward, [`FILLING`] apart. The mesh
+/// is then fine where it gives out, which is where the smile is continued from. `root` is that of the expiry.
+fn filled(points: &[(f64, f64)], root: f64) -> Vec<(f64, f64)> {
+    let [first, last] = [points[0], points[points.len() - 1]];
+    let corners = [&[(first.0.min(0.0), first.1)], points, &[(last.0.max(0.0), last.1)]].concat();
+    let between = |pair: &[(f64, f64)]| {
+        let [(from, low), (to, high)] = [pair[0], pair[1]];
+        let count = ((to - from) / (FILLING * low.min(high) * root)).ceil().min(MAX_FILLS);
+        let shares = (0..count as usize).map(move |index| index as f64 / count);
+        shares.map(move |share| (from + share * (to - from), low + share * (high - low)))
+    };
+    corners.windows(2).flat_map(between).chain(corners.last().copied()).collect()
 }
 
 /// Reads each of `expiries` at its own one of `resolutions`, side by side.

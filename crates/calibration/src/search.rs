@@ -6,7 +6,7 @@ use knockout_models::AnyModel;
 use rayon::prelude::*;
 
 use crate::descent::{Descent, Measure};
-use crate::least_squares::{Precision, minimise};
+use crate::least_squares::{Minimum, Precision, minimise};
 use crate::parameters::{Kind, Space, Values};
 use crate::readings::Reading;
 use crate::targets::Targets;
@@ -34,6 +34,8 @@ pub(crate) struct Search<'a> {
     /// The sum of squared weighted misses.
     pub(crate) cost: f64,
     settled: bool,
+    /// Whether its last descent with the quick volatilities converged.
+    is_converged: bool,
     /// Whether the quick volatilities, once corrected, have led to the best fit on a grid.
     is_steered: bool,
     /// Its accurate volatilities, once it is finished.
@@ -55,6 +57,7 @@ impl<'a> Search<'a> {
             targets,
             cost: f64::NAN,
             settled: false,
+            is_converged: false,
             is_steered: false,
             measure: None,
             progress,
@@ -99,7 +102,7 @@ impl<'a> Search<'a> {
         *self = self.on_grids(|descent, _| {
             let (mut search, _) = self.steer(|point, _| Ok(Measure::new(descent.coarse(point)?, 0.0)))?;
             if !search.is_steered {
-                let (point, cost) = descent.approach(&search.point(), false)?;
+                let Minimum { point, cost, .. } = descent.approach(&search.point(), false)?;
                 (search.values, search.cost) = (self.space.values(self.values, &point), cost);
             }
             Ok(search)
@@ -118,11 +121,12 @@ impl<'a> Search<'a> {
         }
         if !self.needs_grid() {
             let (vols, errors): (_, Vec<f64>) = self.exact(&self.values)?.into_iter().unzip();
-            let reading = Reading { targets: self.targets.clone(), vols, settled: self.settled };
-            return Ok((
-                self.values,
-                Measure::new(reading, errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0)),
-            ));
+            let reading =
+                Reading { targets: self.targets.clone(), vols, settled: self.settled, is_continued: false };
+            let error = errors.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(0.0);
+            let mut measure = Measure::new(reading, error);
+            measure.is_converged = self.is_converged;
+            return Ok((self.values, measure));
         }
         self.on_grids(|descent, point| {
             // With large misses the best fit depends on the true slopes, which the quick volatilities lack.
@@ -164,6 +168,7 @@ impl<'a> Search<'a> {
                 break;
             }
         }
+        measured.is_converged = best.is_steered && best.is_converged;
         Ok((Self { cost: measured.cost, ..best }, measured))
     }
 
@@ -174,8 +179,10 @@ impl<'a> Search<'a> {
             let residuals = |point: &[f64]| {
                 Ok(self.targets.residuals(&self.quick(&self.space.values(self.values, point), correction)?))
             };
-            let (point, cost) = minimise(residuals, &self.point(), &self.space.bounds(), FORMULA)?;
+            let Minimum { point, cost, is_converged } =
+                minimise(residuals, &self.point(), &self.space.bounds(), FORMULA)?;
             (self.values, self.cost) = (self.space.values(self.values, &point), cost);
+            self.is_converged = is_converged;
             for inner in 0..if round == MAX_MOVES { 30 } else { 4 } {
                 let now = self.quick(&self.values, correction)?;
                 self.settled = self.targets.follow_deltas(&now) < SETTLED;

@@ -6,6 +6,9 @@ use knockout_special::normal::{PEAK, scaled_tail};
 
 use crate::{Smile, black};
 
+/// The range in which a standard deviation is sought.
+const DEVIATIONS: (f64, f64) = (1e-8, 40.0);
+
 /// The logarithm of Black's time value at log-strike `k`, and its derivative in the standard `deviation`.
 fn log_time_value(k: f64, deviation: f64) -> (f64, f64) {
     let distance = k.abs() / deviation - 0.5 * deviation;
@@ -32,6 +35,3 @@ pub(crate) fn by_contours(model: &dyn Dynamics, smile: &Smile, strikes: &[f64]) 
     };
     Some(values.into_iter().zip(moneyness).map(invert).collect())
 }
-
-/// The range in which a standard deviation is sought.
-const DEVIATIONS: (f64, f64) = (1e-8, 40.0);
