@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use knockout::calibration::FitWarning;
 use knockout::{Price, Pricer, Progress, Simulation};
 use knockout_book::{BookModel, Definitions, Fitting, Place, Table};
 use knockout_tests::cases::{self, SIDE_FILES, price_all};
@@ -112,7 +113,7 @@ fn smiles(path: &Path) -> Result<()> {
         if fit.misses().iter().all(|miss| !is_liquid(&miss.quote) || miss.error().abs() <= 2e-4) {
             repriced += 1;
         } else {
-            let says_so = |warning: &_| matches!(warning, knockout::calibration::FitWarning::PoorFit(miss) if is_liquid(&miss.quote));
+            let says_so = |warning: &_| matches!(warning, FitWarning::PoorFit(miss) | FitWarning::StoppedShort(miss) if is_liquid(&miss.quote));
             ensure!(
                 fit.warnings().iter().any(says_so),
                 "line {line} misses a liquid quote without a warning"

@@ -39,6 +39,11 @@ impl Program {
         Ok(Self { path: release.join("knockout"), folder: tempfile::tempdir()? })
     }
 
+    /// Another build, such as an earlier release.
+    pub(crate) fn at(path: &Path) -> Result<Self> {
+        Ok(Self { path: path.to_owned(), folder: tempfile::tempdir()? })
+    }
+
     /// Writes a book with the columns `names`.
     pub(crate) fn write_book(&self, names: &[String], rows: impl Iterator<Item = Cells>) -> Result<PathBuf> {
         let path = self.file("book.csv");

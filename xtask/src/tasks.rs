@@ -63,6 +63,8 @@ enum Task {
     Compare {
         /// The parts to run [default: all]
         parts: Vec<compare::Part>,
+        #[command(flatten)]
+        published: compare::Published,
     },
     /// Measure time and memory on books of up to ten million rows
     Stream,
@@ -82,7 +84,7 @@ fn main() -> Result<()> {
         Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
         Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
         Task::Fits(fits) => fits.run(),
-        Task::Compare { parts } => compare::run(&parts),
+        Task::Compare { parts, published } => compare::run(&parts, &published),
         Task::Stream => stream::run(),
         Task::Accuracy { check } => accuracy::run(check),
     }

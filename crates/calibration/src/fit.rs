@@ -230,3 +230,31 @@ impl Fit {
         &self.warnings
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use knockout_core::Market;
+
+    use super::*;
+    use crate::Smile;
+    use crate::targets::Targets;
+
+    #[test]
+    fn only_a_search_that_has_converged_blames_the_model() -> Result<(), Error> {
+        let smiles = [Smile::new(Market::new(100.0)?, 1.0)?.with_quote(100.0, 0.2)?];
+        let targets = Targets::new(&smiles);
+        let mut measure =
+            Measure::new(Reading { targets, vols: vec![0.21], settled: true, is_continued: false }, 0.0);
+        for (is_converged, cause) in
+            [(true, "the model cannot reach"), (false, "the search stopped short of")]
+        {
+            measure.is_converged = is_converged;
+            let warnings = Report::new(&measure, std::iter::empty())?.warnings;
+            assert!(
+                matches!(&warnings[..], [warning] if warning.to_string().contains(cause)),
+                "{warnings:?}"
+            );
+        }
+        Ok(())
+    }
+}

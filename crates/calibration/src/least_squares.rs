@@ -84,7 +84,6 @@ pub(crate) fn minimise(
                 damping *=
                     if gain > 0.5 * (r.norm_squared() - (&r + change).norm_squared()) { 0.2 } else { 2.0 };
                 (x, r) = (next, trial);
-                promise -= gain;
                 if gain < precision.least_gain * r.norm_squared() {
                     break 'search;
                 }

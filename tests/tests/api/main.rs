@@ -5,6 +5,7 @@ mod calibration;
 mod closed_forms;
 mod corners;
 mod discrete;
+mod far_wings;
 mod formulas;
 mod greeks;
 mod model_fits;

@@ -1,22 +1,70 @@
 //! Strikes, vanilla prices and fits beside QuantLib's.
 
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use clap::Args;
 use knockout::calibration::{AtmConvention, Calibrator, DeltaConvention, FxQuotes, Smile, Strangle};
 use knockout::{AnyModel, Contract, Error, Heston, Market, Pricer};
 use knockout_tests::cases::price;
 use knockout_tests::quotes::quotes;
 use knockout_tests::random::Dice;
+use knockout_tests::surfaces::number;
 use serde_json::json;
 
 use super::Target::{AtLeast, AtMost};
 use super::quantlib::{QuantLib, row};
 use super::{Targets, duration, mean, worst};
 use crate::books::Sample;
+use crate::program::Program;
 
 /// How closely both libraries must agree.
 const AGREEMENT: f64 = 1e-8;
+/// Published quotes to which release 0.1 was slow to fit SABR, and those for which it gave no answer in a minute.
+const SLOW_FILES: [&str; 2] = ["spx-chain-2022-small", "eurusd-2023"];
+const ENDLESS_FILE: &str = "yen-clark";
+/// Each release measures its misses on its own grids, which leaves their root mean squares this far apart.
+const SAME_FIT: f64 = 1.001;
+
+/// SABR fits beside those of release 0.1, on quotes that are not in this repository.
+#[derive(Args)]
+pub(crate) struct Published {
+    /// A folder with spx-chain-2022-small.csv, eurusd-2023.csv and yen-clark.csv, for the part on calibration
+    #[arg(long, value_name = "FOLDER", requires = "earlier")]
+    quotes: Option<PathBuf>,
+    /// The program of release 0.1, which fits the first two as well
+    #[arg(long, value_name = "PROGRAM", requires = "quotes")]
+    earlier: Option<PathBuf>,
+}
+
+impl Published {
+    pub(super) fn run(&self, program: &Program, targets: &mut Targets) -> Result<()> {
+        let (Some(folder), Some(earlier)) = (&self.quotes, &self.earlier) else { return Ok(()) };
+        let earlier = Program::at(earlier)?;
+        for name in SLOW_FILES {
+            let file = folder.join(name).with_extension("csv");
+            let (seconds, rms) = sabr_by_command(program, &file)?;
+            let (seconds_before, rms_before) = sabr_by_command(&earlier, &file)?;
+            let work = format!("SABR to {name}, times faster than release 0.1");
+            let measured = format!("{} against {}", duration(seconds), duration(seconds_before));
+            targets.row(&work, &measured, seconds_before / seconds, AtLeast(10.0));
+            let work = format!("its root mean square on {name}, times that of 0.1");
+            let measured = format!("{:.2} bp against {:.2} bp", 1e4 * rms, 1e4 * rms_before);
+            targets.row(&work, &measured, rms / rms_before, AtMost(SAME_FIT));
+        }
+        let (seconds, rms) = sabr_by_command(program, &folder.join(ENDLESS_FILE).with_extension("csv"))?;
+        let measured = format!("{}, missing by {:.2} bp", duration(seconds), 1e4 * rms);
+        targets.row(&format!("SABR to {ENDLESS_FILE}, in seconds"), &measured, seconds, AtMost(10.0));
+        Ok(())
+    }
+}
+
+/// The processor's seconds for a fit to `file`, and its root mean square.
+fn sabr_by_command(program: &Program, file: &Path) -> Result<(f64, f64)> {
+    let cost = program.run("calibrate", file, "--model sabr --threads 1 --format csv")?;
+    Ok((cost.cpu, number(program.results()?.first().context("there is no fit")?, "rms_error")?))
+}
 
 pub(super) fn run(quantlib: &QuantLib, targets: &mut Targets) -> Result<()> {
     strikes(quantlib)?;

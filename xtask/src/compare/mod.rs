@@ -11,6 +11,7 @@ mod timed;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
+pub(crate) use self::calibration::Published;
 use self::quantlib::QuantLib;
 use crate::program::Program;
 
@@ -31,7 +32,7 @@ pub(crate) enum Part {
     Surface,
 }
 
-pub(crate) fn run(parts: &[Part]) -> Result<()> {
+pub(crate) fn run(parts: &[Part], published: &Published) -> Result<()> {
     let (quantlib, program, mut targets) = (QuantLib::install()?, Program::build()?, Targets::default());
     for part in if parts.is_empty() { Part::value_variants() } else { parts } {
         println!("\n## {part:?}\n");
@@ -39,7 +40,10 @@ pub(crate) fn run(parts: &[Part]) -> Result<()> {
             Part::Accuracy => accuracy::run(&quantlib, &program)?,
             Part::Speed => speed::run(&quantlib, &program, &mut targets)?,
             Part::Simulation => simulation::run(&quantlib, &program, &mut targets)?,
-            Part::Calibration => calibration::run(&quantlib, &mut targets)?,
+            Part::Calibration => {
+                calibration::run(&quantlib, &mut targets)?;
+                published.run(&program, &mut targets)?;
+            }
             Part::Timed => timed::run(&mut targets)?,
             Part::Surface => surface::run(&quantlib, &mut targets)?,
         }
