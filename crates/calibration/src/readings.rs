@@ -163,8 +163,7 @@ impl<'a> Expiry<'a> {
             };
             Ok(strikes.iter().zip(&guesses).map(at).collect())
         })?;
-        let is_continued = |&strike: &f64| on_grid.tail(smile.log_moneyness(strike)).is_some();
-        Ok(Reading { is_continued: reading.targets.strikes[0].iter().any(is_continued), ..reading })
+        Ok(Reading { is_continued: on_grid.was_continued(), ..reading })
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! Noise has slopes of its own, and a search that follows them bends the whole model to one far quote.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 
 use crate::black;
 
@@ -12,6 +12,8 @@ use crate::black;
 const FLOORS: [f64; 2] = [3e-6, 1e-5];
 /// What each finer grid does to them.
 const FINER: f64 = 0.2;
+/// A time value above this, in the same unit, is clear of any noise. Most quotes are, and need no search for the edge.
+const CLEAR: f64 = 1e-3;
 /// The search for the edge goes outwards by this factor, so as to meet it before any noise beyond.
 const STRIDE: f64 = 1.25;
 /// Enough halvings of one stride that differences in the parameters do not feel the last.
@@ -21,8 +23,12 @@ const INNER: f64 = 0.75;
 /// No edge is sought beyond this ln(K/F).
 const FURTHEST: f64 = 50.0;
 
+fn implied(k: f64, time_value: f64, guess: f64) -> f64 {
+    black::implied_deviation(&[(black::cheap_side(k), k)], time_value, guess)
+}
+
 /// One side of a smile beyond the last strike that is resolved.
-pub(crate) struct Tail {
+struct Tail {
     /// ln(K/F) there.
     edge: f64,
     deviation: f64,
@@ -47,25 +53,34 @@ pub(crate) struct GridSmile<'a> {
     scale: f64,
     floors: [f64; 2],
     tails: [OnceCell<Option<Tail>>; 2],
+    was_continued: Cell<bool>,
 }
 
 impl<'a> GridSmile<'a> {
     pub(crate) fn new(time_value: &'a dyn Fn(f64) -> f64, scale: f64, resolution: usize) -> Self {
         let floors = FLOORS.map(|floor| floor * scale * FINER.powi(resolution as i32));
-        Self { time_value, scale, floors, tails: Default::default() }
+        Self { time_value, scale, floors, tails: Default::default(), was_continued: Cell::new(false) }
     }
 
     /// The standard deviation at ln(K/F) = `k`, which is sought from `guess`.
     pub(crate) fn deviation(&self, k: f64, guess: f64) -> f64 {
-        self.tail(k).map_or_else(|| self.implied(k, guess), |tail| tail.deviation(k))
+        let value = (self.time_value)(k);
+        if value < CLEAR * self.scale
+            && let Some(tail) = self.tail(k)
+        {
+            self.was_continued.set(true);
+            return tail.deviation(k);
+        }
+        implied(k, value, guess)
     }
 
-    fn implied(&self, k: f64, guess: f64) -> f64 {
-        black::implied_deviation(&[(black::cheap_side(k), k)], (self.time_value)(k), guess)
+    /// Whether any deviation so far was beyond what the grid resolves.
+    pub(crate) fn was_continued(&self) -> bool {
+        self.was_continued.get()
     }
 
     /// The tail in which `k` lies, if it does.
-    pub(crate) fn tail(&self, k: f64) -> Option<&Tail> {
+    fn tail(&self, k: f64) -> Option<&Tail> {
         let side = usize::from(k >= 0.0);
         let tail = self.tails[side].get_or_init(|| self.find_tail(black::cheap_side(k), self.floors[side]));
         tail.as_ref().filter(|tail| k.abs() > tail.edge.abs())
@@ -86,7 +101,7 @@ impl<'a> GridSmile<'a> {
             let middle = 0.5 * (edge + beyond);
             *if is_resolved(middle) { &mut edge } else { &mut beyond } = middle;
         }
-        let [deviation, inner] = [edge, INNER * edge].map(|k| self.implied(k, self.scale));
+        let [deviation, inner] = [edge, INNER * edge].map(|k| implied(k, (self.time_value)(k), self.scale));
         let power = ((inner / deviation).ln() / INNER.ln()).clamp(0.0, 1.0);
         (edge != 0.0).then_some(Tail { edge, deviation, power })
     }
