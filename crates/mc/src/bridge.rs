@@ -1,6 +1,9 @@
 //! What a Brownian bridge does between two levels.
 
-use knockout_special::Lanes;
+use knockout_special::{Lanes, single};
+
+use crate::paths::Paths;
+use crate::{BLOCK, Singles, greater};
 
 /// A chance below e to this power is dropped.
 const NEGLIGIBLE: f64 = -30.0;
@@ -8,15 +11,15 @@ const NEGLIGIBLE: f64 = -30.0;
 /// The most pairs of images that are added up.
 const IMAGES: u32 = 20;
 
-/// The chance that a Brownian bridge touches a level from which it starts and ends this far. None if it is negligible in
-/// every lane.
+/// The chance that each path's bridge over the last step touched a `level`, whose live side is `inward` (1 or −1).
 #[inline(always)]
-pub(crate) fn touch<L: Lanes>(start: L, end: L, variance: L) -> Option<L> {
-    let product = start * end;
-    if product.any_below(variance * (-0.5 * NEGLIGIBLE)) {
-        Some((product * -2.0 / variance).exp())
-    } else {
-        None
+pub(crate) fn touches<L: Lanes>((level, inward): (f64, f64), paths: &Paths, chances: &mut Singles) {
+    let gap = |position: f64| greater((position - level) * inward, 0.0);
+    for i in 0..BLOCK {
+        chances.0[i] = (gap(paths.before.0[i]) * gap(paths.position.0[i]) / paths.variance.0[i]) as f32;
+    }
+    for chance in &mut chances.0 {
+        *chance = single::exp::<L>(-2.0 * *chance);
     }
 }
 
@@ -43,10 +46,7 @@ impl Corridor {
         let width = self.upper - self.lower;
         if width.is_infinite() {
             let level = if self.lower.is_finite() { self.lower } else { self.upper };
-            return match touch(start - level, end - level, variance) {
-                Some(chance) => one - chance,
-                None => one,
-            };
+            return one - ((start - level) * (end - level) * -2.0 / variance).exp();
         }
         let rate = start.constant(-2.0) / variance;
         // The images of the start in both barriers, in pairs by distance.

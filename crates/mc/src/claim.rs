@@ -2,18 +2,19 @@
 
 use knockout_core::{Estimate, Jet, Period, Problem, Rebate, Reduction, Segment, black_scholes};
 use knockout_special::Lanes;
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use crate::bridge::Corridor;
 use crate::paths::Paths;
 use crate::plan::{Moment, Plan};
 use crate::position::Position;
 use crate::watch::{Terms, Watch};
-use crate::{BLOCK, Column};
+use crate::{BLOCK, Column, PAIRS};
 
-/// The half-width of a two-sided 99% interval, in standard errors.
-const QUANTILE: f64 = 2.575_829_303_548_901;
-/// An event that none of n samples showed has, at the same confidence, a chance below this over n.
-const UNSEEN: f64 = 5.3;
+/// The chance that an interval covers the price.
+const CONFIDENCE: f64 = 0.99;
+/// From this many degrees of freedom on, Student's quantile is the normal one to four digits.
+const MANY_SAMPLES: f64 = 1e4;
 
 /// One leg of a trade, less its hedge.
 struct Part {
@@ -87,7 +88,7 @@ impl Claim {
         let drift = plan.growths[0] - plan.growths[1] - 0.5 * plan.twin_variance;
         let (mut values, mut controls) = (Column::filled(0.0), Column::filled(0.0));
         for i in 0..BLOCK / L::WIDTH {
-            let (x, twin) = (position.log_spot(paths.position.get(zero, i)), paths.twin.get(zero, i) + drift);
+            let (x, twin) = (position.log_spot(paths.position.get(zero, i)), paths.twin(zero, i) + drift);
             let (mut value, mut control) = (zero, zero - self.control_mean);
             for part in &self.parts {
                 let mut paid = payoff(&part.bounded, x) * discount;
@@ -108,8 +109,7 @@ impl Claim {
             controls.set(i, control);
         }
         (0..pairs).fold(Sums::default(), |sums, pair| {
-            let [y, c] =
-                [&values, &controls].map(|column| 0.5 * (column.0[pair] + column.0[BLOCK / 2 + pair]));
+            let [y, c] = [&values, &controls].map(|column| 0.5 * (column.0[pair] + column.0[PAIRS + pair]));
             sums + Sums([1.0, y, c, y * y, y * c, c * c])
         })
     }
@@ -119,8 +119,16 @@ impl Claim {
         let (yy, yc, cc) = (yy - y * y / n, yc - y * c / n, cc - c * c / n);
         // A control that few paths have paid could get any slope.
         let slope = if cc > 0.0 { (yc / cc).clamp(-1.0, 2.0) } else { 0.0 };
-        let variance = (yy - 2.0 * slope * yc + slope * slope * cc).max(0.0) / (n - 2.0).max(1.0);
-        let error = (QUANTILE * (variance / n).sqrt()).hypot(UNSEEN * self.stake / (2.0 * n));
+        let freedom = (n - 2.0).max(1.0);
+        let variance = (yy - 2.0 * slope * yc + slope * slope * cc).max(0.0) / freedom;
+        let tail = 0.5 * (1.0 - CONFIDENCE);
+        let quantile = match StudentsT::new(0.0, 1.0, freedom) {
+            Ok(student) if freedom < MANY_SAMPLES => student.inverse_cdf(1.0 - tail),
+            _ => Normal::standard().inverse_cdf(1.0 - tail),
+        };
+        // An event that none of the 2n paths showed may, at the same confidence, have this chance.
+        let unseen = -tail.ln() / (2.0 * n);
+        let error = (quantile * (variance / n).sqrt()).hypot(unseen * self.stake);
         Estimate::new(Jet::flat(self.known + (y - slope * c) / n), error)
     }
 }

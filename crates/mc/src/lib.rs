@@ -5,6 +5,7 @@
 //! | `simulation` | the user's settings |
 //! | `plan` | the time steps |
 //! | `random` | vectors of normal numbers |
+//! | `shock` | the factor's departure from its mean |
 //! | `position`, `curved`, `paths` | the variable that is stepped, the mean of a factor whose drift bends, and one step of a block of paths |
 //! | `bridge`, `watch` | the chance that each path has stayed inside its corridors, and what it was paid |
 //! | `claim` | a trade's payoff on those paths, its control variate and its statistics |
@@ -20,6 +21,7 @@ mod plan;
 mod position;
 mod random;
 mod run;
+mod shock;
 mod simulation;
 mod watch;
 
@@ -28,11 +30,28 @@ pub use simulation::Simulation;
 
 /// The paths that move together. The second half mirrors the first.
 const BLOCK: usize = 256;
+const PAIRS: usize = BLOCK / 2;
 
 /// One number for each path of a block.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Column([f64; BLOCK]);
+
+/// The same in single precision.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Singles([f32; BLOCK]);
+
+/// Unlike `min` and `max`, these two are one vector instruction each. They give `b` if `a` is NaN.
+#[inline(always)]
+fn lesser<T: PartialOrd>(a: T, b: T) -> T {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+fn greater<T: PartialOrd>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}
 
 impl Column {
     const fn filled(value: f64) -> Self {

@@ -7,7 +7,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::plan::Law;
 use crate::position::{Position, RUINED, TINY};
-use crate::{BLOCK, Column, random};
+use crate::random::{self, Normals};
+use crate::shock::Shock;
+use crate::{BLOCK, Column, PAIRS, Singles};
 
 /// A variance of this size ruins a path in one step, and products of three such are still floats.
 const HUGE: f64 = 1e100;
@@ -18,14 +20,15 @@ pub(crate) struct Paths {
     pub(crate) position: Column,
     /// The variance of the position over the last step.
     pub(crate) variance: Column,
-    /// The noise of the Black-Scholes twin's x.
-    pub(crate) twin: Column,
+    /// The noise of the Black-Scholes twin's x, for the first path of each pair.
+    twin: Column,
     factor: Column,
     /// The factor's mean after this step, its variance, and its departure from the mean.
     moments: [Column; 3],
     /// C/W and 1 − ρ² in the middle of this step.
     coupling: [Column; 2],
-    normals: [Column; 2],
+    normals: Normals,
+    scratch: [Singles; 3],
 }
 
 impl Paths {
@@ -39,7 +42,8 @@ impl Paths {
             factor: Column::filled(start),
             moments: [zero; 3],
             coupling: [zero; 2],
-            normals: [zero; 2],
+            normals: Normals { factor: Singles([0.0; BLOCK]), own: zero },
+            scratch: [Singles([0.0; BLOCK]); 3],
         }
     }
 
@@ -50,6 +54,15 @@ impl Paths {
             let fallen =
                 if drop == 0.0 { x } else { (x + (-(drop * (-x).exp()).min(1.0)).ln_1p()).max(RUINED) };
             *position = to.of(fallen);
+        }
+    }
+
+    /// The noise of the Black-Scholes twin's x, for vector `index`.
+    #[inline(always)]
+    pub(crate) fn twin<L: Lanes>(&self, zero: L, index: usize) -> L {
+        match index.checked_sub(PAIRS / L::WIDTH) {
+            None => self.twin.get(zero, index),
+            Some(mirrored) => -self.twin.get(zero, mirrored),
         }
     }
 
@@ -86,7 +99,9 @@ impl Paths {
         generator: &mut Xoshiro256PlusPlus,
     ) -> Result<(), Error> {
         let curved = law.curved.as_ref().filter(|_| !PLAIN);
-        random::normals(zero, generator, &mut self.normals);
+        let rho = law.twin_correlation;
+        let twin_shares = [rho, (1.0 - rho * rho).sqrt()].map(|share| share * law.twin_vol * dt.sqrt());
+        self.normals.draw(generator, twin_shares, &mut self.twin);
         let range = model.factor_range();
         let (low, high, one) =
             (zero.constant(*range.start()), zero.constant(*range.end()), zero.constant(1.0));
@@ -120,12 +135,12 @@ impl Paths {
             let (x, y) = (if PLAIN { zero } else { self.before.get(zero, i) }, self.factor.get(zero, i));
             let g = model.generator(one, x, y);
             let halfway = match curved {
-                None => g.factor_drift * to_middle + y,
+                None => g.factor_drift.mul_add(zero.constant(to_middle), y),
                 Some(_) => self.moments[2].get(zero, i),
             };
             let middle = model.generator(one, x, halfway.max(low).min(high));
             let mean = match curved {
-                None => middle.factor_drift * to_end + y,
+                None => middle.factor_drift.mul_add(zero.constant(to_end), y),
                 Some(_) => self.moments[0].get(zero, i),
             };
             self.moments[0].set(i, mean.max(low).min(high));
@@ -137,14 +152,16 @@ impl Paths {
                     Some(curved) => curved.limited(noise, (mean - low).min(high - mean)),
                 },
             );
-            let slope = middle.covariance / (middle.spot_variance * middle.factor_variance + TINY);
-            let free = one - slope * middle.covariance;
-            self.coupling[0].set(i, slope * middle.spot_variance);
-            self.coupling[1].set(i, free.max(zero));
             self.variance.set(i, g.spot_variance);
-            least =
-                least.min(middle.spot_variance.min(middle.factor_variance).min(free + 2.0 * rules::SLACK));
-            sum = sum + (g.spot_variance + middle.spot_variance + middle.factor_variance + mean.abs() + free);
+            // As little as possible waits for the division.
+            let product = middle.spot_variance.mul_add(middle.factor_variance, zero.constant(TINY));
+            let slack = (-middle.covariance).mul_add(middle.covariance, product * (1.0 + 2.0 * rules::SLACK));
+            least = least.min(middle.spot_variance.min(middle.factor_variance).min(slack));
+            let sizes = middle.spot_variance + middle.factor_variance + middle.covariance.abs();
+            sum = sum + (sizes + (g.spot_variance + mean.abs()));
+            let slope = middle.covariance / product;
+            self.coupling[0].set(i, slope * middle.spot_variance);
+            self.coupling[1].set(i, (-slope).mul_add(middle.covariance, one));
         }
         if least.any_below(zero) || zero.any_below(sum.if_below(zero + HUGE, zero, one)) {
             if PLAIN {
@@ -152,9 +169,10 @@ impl Paths {
             }
             self.mend(model)?;
         }
-        self.draw_factor(zero, *range.start(), *range.end());
+        let [means, variances, shocks] = &mut self.moments;
+        let (normals, scratch) = (&self.normals.factor, &mut self.scratch);
+        Shock { range: range.into_inner().into(), means, variances, normals, shocks, scratch }.draw();
 
-        let rho = law.twin_correlation;
         let huge = zero.constant(HUGE);
         let elasticity = match law.position {
             Position::Power(power) if !PLAIN => power,
@@ -162,36 +180,32 @@ impl Paths {
         };
         let (convexity, growth) = match law.position {
             Position::Logarithm => (-0.5, carry * dt),
-            Position::Power(power) => (0.5 * power - 0.5, (power * carry * dt).exp_m1() / power),
+            Position::Power(power) => (0.0, (power * carry * dt).exp_m1() / power),
             Position::Levered(_) => (0.0, 0.0),
         };
-        let (twin_shares, stretch) = (
-            [rho, (1.0 - rho * rho).sqrt()].map(|share| share * law.twin_vol * dt.sqrt()),
-            (dt / noise_time).sqrt() / law.mixing,
-        );
+        let stretch = (dt / noise_time).sqrt() / law.mixing;
         for i in 0..BLOCK / L::WIDTH {
-            let (shock, own) = (self.moments[2].get(zero, i), self.normals[1].get(zero, i));
+            let (shock, own) = (self.moments[2].get(zero, i), self.normals.own.get(zero, i));
             let y = (self.moments[0].get(zero, i) + shock).max(low).min(high);
             let end = model.generator(one, if PLAIN { zero } else { self.before.get(zero, i) }, y);
             let mut variance = (self.variance.get(zero, i)
                 + end.spot_variance.if_below(huge, end.spot_variance, huge))
             .max(zero)
                 * (0.5 * dt);
-            let noise = (self.coupling[1].get(zero, i) * variance)
-                .sqrt()
-                .mul_add(own, self.coupling[0].get(zero, i) * shock * stretch);
-            let mut change = variance * convexity + noise + growth;
+            let spread = (self.coupling[1].get(zero, i).max(zero) * variance).sqrt();
+            let pushed = self.coupling[0].get(zero, i).mul_add(shock * stretch, zero.constant(growth));
             let position = self.position.get(zero, i);
-            if elasticity != 0.0 {
+            let next = if elasticity == 0.0 {
+                spread.mul_add(own, variance.mul_add(zero.constant(convexity), position + pushed))
+            } else {
                 let scale = (position * elasticity + 1.0).max(zero);
-                (change, variance) = (change * scale, variance * scale * scale);
-            }
+                variance = variance * scale * scale;
+                power_step(elasticity, scale, scale * spread.mul_add(own, pushed), variance)
+            };
             self.factor.set(i, y);
             self.before.set(i, position);
-            self.position.set(i, position + change);
             self.variance.set(i, variance + TINY);
-            let twin = self.normals[0].get(zero, i) * twin_shares[0] + own * twin_shares[1];
-            self.twin.set(i, self.twin.get(zero, i) + twin);
+            self.position.set(i, next);
         }
         if elasticity != 0.0 {
             self.absorb(zero, -1.0 / elasticity, generator);
@@ -234,40 +248,10 @@ impl Paths {
         Ok(())
     }
 
-    /// Draws the factor's departure from its mean, with the right variance.
-    ///
-    /// Towards an end of the range this is Andersen's quadratic-exponential rule, which never crosses it
-    /// and lets a factor rest on it: a shifted normal squared, or a point mass plus an exponential.
-    #[inline(always)]
-    fn draw_factor<L: Lanes>(&mut self, zero: L, low: f64, high: f64) {
-        let one = zero.constant(1.0);
-        for i in 0..BLOCK / L::WIDTH {
-            let (mean, variance, z) =
-                (self.moments[0].get(zero, i), self.moments[1].get(zero, i), self.normals[0].get(zero, i));
-            if low.is_infinite() && high.is_infinite() {
-                self.moments[2].set(i, variance.sqrt() * z);
-                continue;
-            }
-            let (above, below) = (mean - low, -mean + high);
-            let (room, side) = (above.min(below), above.if_below(below, one, -one));
-            let (z, psi) = (z * side, variance / room.mul_add(room, zero.constant(TINY)));
-            let half = psi.min(zero.constant(1.5)) * 0.5;
-            let rest = (one - half).sqrt();
-            let a = half / (one + rest);
-            let mut relative = ((a * rest).sqrt() * z).mul_add(zero.constant(2.0), a * (z * z - 1.0));
-            if zero.constant(1.5).any_below(psi) {
-                let tail_mean = (psi + 1.0) * 0.5;
-                let value = (-tail_mean.ln() - random::log_upper_tail(z)).max(zero) * tail_mean;
-                relative = zero.constant(1.5).if_below(psi, value - 1.0, relative);
-            }
-            self.moments[2].set(i, relative * room * side);
-        }
-    }
-
     /// Leaves on the `floor`, where the spot is zero, each path whose bridge touched it.
     #[inline(always)]
     fn absorb<L: Lanes>(&mut self, zero: L, floor: f64, generator: &mut Xoshiro256PlusPlus) {
-        random::uniforms(generator, &mut self.normals[0].0);
+        random::uniforms(generator, &mut self.normals.own);
         for i in 0..BLOCK / L::WIDTH {
             let position = self.position.get(zero, i);
             let exponent = (self.before.get(zero, i) - floor) * (position - floor).max(zero) * -2.0
@@ -275,9 +259,21 @@ impl Paths {
             if zero.constant(-37.0).any_below(exponent) {
                 self.position.set(
                     i,
-                    self.normals[0].get(zero, i).if_below(exponent.exp(), zero.constant(floor), position),
+                    self.normals.own.get(zero, i).if_below(exponent.exp(), zero.constant(floor), position),
                 );
             }
         }
     }
+}
+
+/// The position after a step from `scale` = (S/S₀)^`power`, with this `change` and `variance` of the position.
+///
+/// Convexity pulls the scale down like one over itself, which an explicit step gets wrong near zero. But it moves the
+/// scale's square at a constant rate, so half of it is taken exactly before the change, and half after.
+#[inline(always)]
+fn power_step<L: Lanes>(power: f64, scale: L, change: L, variance: L) -> L {
+    let zero = scale.constant(0.0);
+    let pull = variance * (0.5 * power * (1.0 - power));
+    let moved = (scale * scale - pull).max(zero).sqrt() + change * power;
+    (zero.if_below(moved, (moved * moved - pull).max(zero).sqrt(), zero) - 1.0) / power
 }

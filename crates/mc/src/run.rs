@@ -2,7 +2,7 @@
 
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Estimate, Model, Phase, Progress, Reduction, advance};
-use knockout_special::{Kernel, Lanes, dispatch};
+use knockout_special::{Kernel, Lanes, dispatch_wide};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
@@ -11,7 +11,7 @@ use crate::claim::{Claim, Sums};
 use crate::paths::Paths;
 use crate::plan::{Law, Moment, Plan};
 use crate::watch::{Terms, Watch};
-use crate::{BLOCK, Simulation};
+use crate::{PAIRS, Simulation};
 
 /// The blocks whose results are held at once.
 const ROUND: usize = 512;
@@ -33,7 +33,7 @@ pub fn simulate<M: Model>(
         reductions.iter().map(|reduction| Claim::new(reduction, &plan, &mut terms)).collect();
     let step =
         |phase: usize, paths: &mut Paths, drift_and_time: (f64, f64), generator: &mut Xoshiro256PlusPlus| {
-            dispatch(Step {
+            dispatch_wide(Step {
                 model: phases[phase].model,
                 law: &plan.laws[phase],
                 paths,
@@ -85,9 +85,9 @@ fn run(setup: &Setup<'_>, simulation: &Simulation) -> Result<Vec<Estimate>, Erro
     let Setup { claims, progress, .. } = *setup;
     let pairs = simulation.paths.div_ceil(2);
     let mut stream = Xoshiro256PlusPlus::seed_from_u64(simulation.seed);
-    let mut blocks = (0..pairs).step_by(BLOCK / 2).map(|first| {
+    let mut blocks = (0..pairs).step_by(PAIRS).map(|first| {
         stream.jump();
-        (stream.clone(), (pairs - first).min(BLOCK as u64 / 2) as usize)
+        (stream.clone(), (pairs - first).min(PAIRS as u64) as usize)
     });
     let (mut totals, share) = (vec![Sums::default(); claims.len()], claims.len() as f64 / pairs as f64);
     loop {
@@ -96,7 +96,7 @@ fn run(setup: &Setup<'_>, simulation: &Simulation) -> Result<Vec<Estimate>, Erro
             return Ok(claims.iter().zip(totals).map(|(claim, sums)| claim.estimate(sums)).collect());
         }
         let run = |(generator, pairs): (Xoshiro256PlusPlus, usize)| {
-            let sums = dispatch(Block { setup, generator, pairs })?;
+            let sums = dispatch_wide(Block { setup, generator, pairs })?;
             advance(progress, share * pairs as f64).map(|()| sums)
         };
         for sums in round.into_par_iter().with_max_len(4).map(run).collect::<Result<Vec<_>, Error>>()? {

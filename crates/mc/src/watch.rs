@@ -3,11 +3,11 @@
 use knockout_core::{Hedge, Holding, Period, Problem, Rebate};
 use knockout_special::Lanes;
 
-use crate::bridge::{Corridor, touch};
+use crate::bridge::{Corridor, touches};
 use crate::paths::Paths;
 use crate::plan::Moment;
 use crate::position::Position;
-use crate::{BLOCK, Column};
+use crate::{BLOCK, Column, Singles};
 
 /// What a leg does before expiry. Legs that agree in it share a [`Watch`].
 #[derive(Debug, PartialEq)]
@@ -40,12 +40,21 @@ pub(crate) struct Watch<'a> {
     pub(crate) alive: Column,
     /// Today's value of what has been paid.
     pub(crate) paid: Column,
+    /// Of a touch in the last step.
+    chances: Singles,
 }
 
 impl<'a> Watch<'a> {
     pub(crate) fn new(terms: &'a Terms) -> Self {
         let stepped = Corridor::new(Period::OPEN);
-        Self { terms, index: 0, stepped, alive: Column::filled(1.0), paid: Column::filled(0.0) }
+        Self {
+            terms,
+            index: 0,
+            stepped,
+            alive: Column::filled(1.0),
+            paid: Column::filled(0.0),
+            chances: Singles([0.0; BLOCK]),
+        }
     }
 
     /// Starts period `index`: takes up the hedge if it is held from now on, and looks at a barrier that opens.
@@ -135,14 +144,12 @@ impl<'a> Watch<'a> {
         if (upper - lower).is_infinite() {
             let (level, inward, exit) =
                 if lower.is_finite() { (lower, 1.0, on_side(0)) } else { (upper, -1.0, on_side(1)) };
-            for i in 0..BLOCK / L::WIDTH {
-                let start = ((paths.before.get(zero, i) - level) * inward).max(zero);
-                let end = ((paths.position.get(zero, i) - level) * inward).max(zero);
-                if let Some(touch) = touch(start, end, paths.variance.get(zero, i)) {
-                    let alive = self.alive.get(zero, i);
-                    self.alive.set(i, alive - alive * touch);
-                    self.paid.set(i, alive * touch * exit + self.paid.get(zero, i));
-                }
+            touches::<L>((level, inward), paths, &mut self.chances);
+            for ((alive, paid), chance) in self.alive.0.iter_mut().zip(&mut self.paid.0).zip(&self.chances.0)
+            {
+                let lost = *alive * f64::from(*chance);
+                *alive -= lost;
+                *paid += lost * exit;
             }
             return;
         }

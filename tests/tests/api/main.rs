@@ -10,6 +10,7 @@ mod formulas;
 mod greeks;
 mod model_fits;
 mod monte_carlo;
+mod monte_carlo_properties;
 mod own_model;
 mod properties;
 mod rebates;
