@@ -61,7 +61,7 @@ impl BarrierKind {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn at(self, corridor: Corridor) -> Result<Barrier, knockout::Error> {
         let [lower, upper] = corridor.map(|level| level.unwrap_or(f64::NAN));
         match self {
@@ -79,7 +79,7 @@ impl BarrierKind {
 
 impl Fields<'_> {
     /// The kind of barrier. A level or a rebate that it would not use is refused.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn barrier_kind(&mut self, payoff: PayoffKind) -> Result<BarrierKind, Fault> {
         let mut kind = self.word(Column::Barrier, BARRIERS)?.unwrap_or(BarrierKind::Absent);
         if payoff.is_touch() {
@@ -133,7 +133,7 @@ impl Fields<'_> {
     }
 
     /// The levels of the barrier `kind`, which is that of the payoff if that is a touch.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn levels(
         &mut self,
         kind: BarrierKind,

@@ -222,6 +222,11 @@ impl Column {
         Self::ALL.iter().copied().find(|column| column.name() == name)
     }
 
+    /// Whether it holds times or dates.
+    pub fn is_time(self) -> bool {
+        self.content() == Content::Time
+    }
+
     /// Whether it holds numbers, at least as a rule.
     pub fn is_numeric(self) -> bool {
         self.content() != Content::Word

@@ -19,7 +19,7 @@ struct Terms {
 }
 
 impl Fields<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn contract(&mut self, expiry: f64) -> Result<Contract, Fault> {
         let payoff_kind = self.required_word(Column::Payoff, PAYOFFS)?;
         let in_shares = !self.is_plain() && self.pays_shares();
@@ -82,7 +82,7 @@ impl Fields<'_> {
 }
 
 impl Terms {
-    #[inline]
+    #[inline(always)]
     fn attach(self, contract: Contract) -> Result<Contract, Fault> {
         let Self { kind, levels, rebate, watch } = self;
         let mut barrier = rebate.attach(kind.at(levels.first)?, kind)?;
@@ -93,6 +93,10 @@ impl Terms {
         if levels.steps.is_empty() && watch.window.is_none() && !matches!(watch.looks, Looks::At(_)) {
             return Ok(contract);
         }
+        Self::schedule(levels, watch, contract)
+    }
+
+    fn schedule(levels: Levels, watch: Watch, contract: Contract) -> Result<Contract, Fault> {
         let mut schedule = Schedule::new();
         if let Some((start, end)) = watch.window {
             schedule = schedule.with_window(start, end)?;

@@ -1,6 +1,7 @@
 //! Typed access to one row's cells, with the checks that guard against a misreading.
 
 use crate::column::Content;
+use crate::number::decimal;
 use crate::words::{self, Words};
 use crate::{Cell, Cells, Column, Fault, Notation, Reader, list};
 
@@ -40,6 +41,8 @@ impl Limits {
 pub(crate) struct Fields<'a> {
     pub(crate) reader: &'a Reader,
     cells: &'a Cells<'a>,
+    /// Whether the table has a decimal point.
+    has_point: bool,
     /// What does not stop the row but must be said.
     pub(crate) doubts: Vec<Fault>,
 }
@@ -49,7 +52,7 @@ impl<'a> Fields<'a> {
     pub(crate) fn new<'b: 'a>(reader: &'b Reader, cells: &'a mut Cells<'b>) -> Self {
         reader.complete(cells);
         let doubts = if reader.doubts.is_empty() { Vec::new() } else { reader.doubts.clone() };
-        Self { reader, cells, doubts }
+        Self { reader, cells, has_point: reader.notation.has_point(), doubts }
     }
 
     /// Whether only the columns of a plain trade are filled.
@@ -143,7 +146,7 @@ impl<'a> Fields<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn word<T: Copy>(&self, column: Column, words: Words<T>) -> Result<Option<T>, Fault> {
         let cell = self.cells[column];
         match cell {
@@ -156,6 +159,7 @@ impl<'a> Fields<'a> {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn required_word<T: Copy>(&self, column: Column, words: Words<T>) -> Result<T, Fault> {
         self.word(column, words)?.ok_or_else(|| {
             Fault::new(
@@ -171,7 +175,13 @@ impl<'a> Fields<'a> {
         match self.cells[column] {
             Cell::Empty => None,
             Cell::Number(number) => Some(number),
-            Cell::Text(text) => self.reader.notation.decimal(text),
+            Cell::Text(text) => {
+                if self.has_point {
+                    decimal(text)
+                } else {
+                    None
+                }
+            }
         }
     }
 

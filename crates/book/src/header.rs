@@ -231,15 +231,21 @@ impl Header {
 
     /// Picks the known cells of a row, given a way to get the cell at a position.
     #[inline(always)]
-    pub fn select<'a>(&self, mut cell: impl FnMut(usize) -> Cell<'a>) -> Cells<'a> {
+    pub fn select<'a>(&self, cell: impl FnMut(usize) -> Cell<'a>) -> Cells<'a> {
         let mut cells = Cells::default();
+        self.fill(&mut cells, cell);
+        cells
+    }
+
+    /// The same into empty `cells`.
+    #[inline(always)]
+    pub(crate) fn fill<'a>(&self, cells: &mut Cells<'a>, mut cell: impl FnMut(usize) -> Cell<'a>) {
         for &(column, index) in &self.known {
             cells.set(column, cell(index));
         }
         for (slot, own) in self.own.iter().enumerate() {
             cells.set_own(slot, cell(own.1));
         }
-        cells
     }
 
     /// The positions of the columns that a result keeps, each with a name that no other column has.

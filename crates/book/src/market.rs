@@ -36,7 +36,7 @@ impl Setting {
 
 impl<'a> Fields<'a> {
     /// The spot and the rates, which are `otherwise` where the row has none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn setting(&mut self, expiry: f64, otherwise: [Option<f64>; 2]) -> Result<Setting, Fault> {
         let market = Market::new(self.required(Spot, "every row")?)?;
         let mut curves = None;

@@ -5,7 +5,7 @@ use chrono::NaiveDate;
 use crate::column::Content;
 use crate::date::{self, Clock, DateOrder};
 use crate::list;
-use crate::number::{DecimalMark, Readings, any_decimal, short_decimal};
+use crate::number::{DecimalMark, Readings, decimal};
 use crate::{Cell, Column, Fault};
 
 const POINT: usize = DecimalMark::Point as usize;
@@ -95,14 +95,9 @@ impl Notation {
     }
 
     /// Whether a number without a comma can still teach anything.
-    fn needs_any_number(&self) -> bool {
-        self.decimal.stated.is_none() && !self.decimal.seen[POINT]
-    }
-
-    /// Whether a cell of `column` can still teach anything if it has no comma.
     #[inline]
-    pub fn learns_without_comma(&self, column: Column) -> bool {
-        column.content() == Content::Time || self.needs_any_number()
+    pub fn needs_any_number(&self) -> bool {
+        self.decimal.stated.is_none() && !self.decimal.seen[POINT]
     }
 
     /// Learns from one cell of `column`.
@@ -143,17 +138,16 @@ impl Notation {
         Evidence { usual: Some(POINT).filter(|_| !self.suspicious), ..self.decimal }
     }
 
-    /// The number in `text`, if the table has a decimal point and `text` is written as a program would.
+    /// Whether the table has a decimal point.
     #[inline]
-    pub(crate) fn decimal(&self, text: &str) -> Option<f64> {
-        let number = short_decimal(text).or_else(|| any_decimal(text))?;
-        (self.decimal_mark().verdict() == Some(POINT)).then_some(number)
+    pub(crate) fn has_point(&self) -> bool {
+        self.decimal_mark().verdict() == Some(POINT)
     }
 
     /// The number in `text`, and whether it was written as a percentage.
     #[inline]
     pub(crate) fn number(&self, text: &str) -> Result<Option<(f64, bool)>, String> {
-        if let Some(number) = self.decimal(text) {
+        if let Some(number) = decimal(text).filter(|_| self.has_point()) {
             return Ok(Some((number, false)));
         }
         let mut decimal = self.decimal_mark();

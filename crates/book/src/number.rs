@@ -68,7 +68,7 @@ fn unsigned(text: &str, decimal: char, other: char, shift: i32) -> Option<f64> {
 /// A number such as `-12.5` of at most 15 characters, which most cells are. Its digits and the power of ten are
 /// then exact as floats, so their quotient is rightly rounded, at a third of the cost of the general way.
 #[inline(always)]
-pub(crate) fn short_decimal(text: &str) -> Option<f64> {
+fn short_decimal(text: &str) -> Option<f64> {
     const POWERS: [f64; 15] =
         [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
     let (sign, bytes) = match text.as_bytes() {
@@ -131,7 +131,12 @@ fn eight_digits(word: u64) -> Option<(i64, Option<usize>)> {
 
 /// Any finite number that is written as a program would.
 #[inline(never)]
-pub(crate) fn any_decimal(text: &str) -> Option<f64> {
+pub(crate) fn decimal(text: &str) -> Option<f64> {
+    short_decimal(text).or_else(|| any_decimal(text))
+}
+
+#[inline(never)]
+fn any_decimal(text: &str) -> Option<f64> {
     fast_float2::parse(text).ok().filter(|number: &f64| number.is_finite())
 }
 

@@ -35,7 +35,7 @@ pub(crate) fn fixed(amount: f64, in_shares: bool) -> Result<Payoff, knockout::Er
 
 impl Fields<'_> {
     /// What is paid at expiry. A one-touch pays only as a rebate.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn payoff(&mut self, kind: PayoffKind, in_shares: bool) -> Result<Payoff, Fault> {
         if !kind.has_strike() {
             if self.stray(Strike).is_some() {

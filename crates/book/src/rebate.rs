@@ -20,7 +20,7 @@ pub(crate) struct Rebate {
 }
 
 impl Rebate {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn attach(self, barrier: Barrier, kind: BarrierKind) -> Result<Barrier, Fault> {
         let [lower, upper] = self.amounts;
         if self.amounts == [0.0; 2] {
@@ -37,7 +37,7 @@ impl Rebate {
 }
 
 impl Fields<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn rebate(
         &mut self,
         payoff: PayoffKind,

@@ -119,7 +119,7 @@ fn price_together(
 ) -> Vec<Outcome> {
     let mut trades = Vec::with_capacity(rows.len());
     let mut others = Vec::with_capacity(rows.len());
-    if rows.len() < 1024 {
+    if rows.len() < 1024 || rayon::current_num_threads() == 1 {
         for index in rows {
             others.push(set_aside(read(index), &mut trades));
         }

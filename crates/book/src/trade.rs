@@ -7,7 +7,7 @@ use crate::market::Setting;
 use crate::model::Stated;
 use crate::parameters::Source;
 use crate::words::{self, BARRIERS, BarrierKind, PAYOFFS, PayoffKind};
-use crate::{BookModel, Cells, Column, Fault, Reader, RowModel, constant_model};
+use crate::{BookModel, Cell, Cells, Column, Fault, Reader, RowModel, constant_model};
 
 /// A row that could be read.
 #[derive(Clone, Debug)]
@@ -42,7 +42,19 @@ impl Row {
 impl Reader {
     /// Reads a row of a book.
     pub fn trade<'a>(&'a self, mut cells: Cells<'a>) -> Result<Row, Fault> {
-        let mut fields = Fields::new(self, &mut cells);
+        self.read_trade(&mut cells)
+    }
+
+    /// The same from the `cell` at each position. It spares a move of the cells, which are large.
+    #[inline(always)]
+    pub fn trade_at<'a>(&'a self, cell: impl FnMut(usize) -> Cell<'a>) -> Result<Row, Fault> {
+        let mut cells = Cells::default();
+        self.header.fill(&mut cells, cell);
+        self.read_trade(&mut cells)
+    }
+
+    fn read_trade<'a>(&'a self, cells: &mut Cells<'a>) -> Result<Row, Fault> {
+        let mut fields = Fields::new(self, cells);
         let expiry = fields.required_expiry()?;
         let (model, setting) = fields.model_and_setting(expiry)?;
         let contract = fields.contract(expiry)?;

@@ -35,12 +35,16 @@ pub(crate) struct Watch {
 }
 
 impl Fields<'_> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn watch(&mut self, expiry: f64) -> Result<Watch, Fault> {
         let monitoring = self.monitoring()?;
         if self.is_plain() {
             return Ok(Watch { looks: self.looks(monitoring, expiry), window: None });
         }
+        self.scheduled_watch(monitoring, expiry)
+    }
+
+    fn scheduled_watch(&mut self, monitoring: Option<Monitoring>, expiry: f64) -> Result<Watch, Fault> {
         let monitoring = self.with_style(monitoring);
         let looks = match self.fixings(expiry)? {
             Some(fixings) => self.instead_of(monitoring, fixings, expiry)?,
@@ -62,7 +66,7 @@ impl Fields<'_> {
         Ok(Watch { looks, window: None })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn monitoring(&mut self) -> Result<Option<Monitoring>, Fault> {
         let cell = self.cell(Column::Monitoring);
         match cell {
@@ -90,7 +94,7 @@ impl Fields<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn looks(&self, monitoring: Option<Monitoring>, expiry: f64) -> Looks {
         let evenly = |per_year: f64| Looks::Evenly((per_year * expiry).round().max(1.0) as u32);
         match monitoring {

@@ -36,24 +36,31 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
         None => pricer,
     };
     let (mut tally, mut finished, rows_at_once) = (Tally::default(), Vec::new(), settings.rows_at_once());
-    let mut write = |pieces: &[Piece]| {
+    let mut write = |pieces: Vec<Piece>| {
         pieces.iter().for_each(|piece| tally.merge(&piece.tally));
-        let mut write = || pieces.iter().try_for_each(|piece| writer.write(&piece.bytes));
+        let mut write = || writer.write_pieces(pieces.iter().map(|piece| &piece.bytes[..]));
         if let Some(meter) = &meter { meter.aside(write) } else { write() }
     };
+    let mut spent = Batch::default();
     while batch.len() > 0 {
         meter.iter().for_each(|meter| meter.expect_rows(rows.expected()));
         interpreter.observe(&batch);
         let stage = Stage { interpreter: &interpreter, pricer: &pricer, echo: &echo, rows_at_once };
-        let ((written, next), priced) =
-            rayon::join(|| (write(&finished), rows.next_batch()), || stage.process(&batch));
+        // Even freeing memory is done beside the pricing, so that no thread waits for it.
+        let exchange = || {
+            drop(spent);
+            (write(finished), rows.next_batch())
+        };
+        let ((written, next), priced) = rayon::join(exchange, || stage.process(&batch));
         written?;
         finished = priced;
-        // Rows that were priced are not lost to a fault further on.
-        let next = next.and_then(|next| padding.admit(&next).map(|()| next));
-        batch = next.or_else(|error| write(&finished).map_err(Into::into).and(Err(error)))?;
+        match next.and_then(|next| padding.admit(&next).map(|()| next)) {
+            Ok(next) => spent = std::mem::replace(&mut batch, next),
+            // Rows that were priced are not lost to a fault further on.
+            Err(error) => return write(finished).map_err(Into::into).and(Err(error)),
+        }
     }
-    write(&finished)?;
+    write(finished)?;
     drop(meter);
     writer.finish()?;
     Ok(tally.report())

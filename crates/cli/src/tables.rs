@@ -168,11 +168,12 @@ impl Interpreter {
     /// Learns the table's notation from rows that are about to be read.
     pub(crate) fn observe(&mut self, batch: &Batch) {
         let reader = &self.reader;
-        let records = (0..batch.len()).into_par_iter().with_min_len(512).map(|index| batch.record(index));
-        let (all, mut few) = (reader.header.known(), reader.header.known().to_vec());
-        few.retain(|&(column, _)| reader.notation.learns_without_comma(column));
-        let learn = |mut notation: Notation, record: Record<'_>| {
-            let telling = if record.comma_separated().is_some() { &few } else { all };
+        const PIECE: usize = 512;
+        let all = reader.header.known();
+        let times: Vec<_> = all.iter().copied().filter(|known| known.0.is_time()).collect();
+        let learn = |notation: &mut Notation, record: Record<'_>| {
+            let has_no_news = record.comma_separated().is_some() && !notation.needs_any_number();
+            let telling = if has_no_news { &times } else { all };
             for &(column, index) in telling.iter().filter(|_| record.flaw.is_none()) {
                 if let (text, Kind::Text) = record.raw(index) {
                     notation.observe(column, text);
@@ -184,10 +185,15 @@ impl Interpreter {
                     notation.observe(Column::Rho, text);
                 }
             }
+        };
+        let from = |first: usize| {
+            let mut notation = reader.notation;
+            (first..batch.len().min(first + PIECE))
+                .for_each(|index| learn(&mut notation, batch.record(index)));
             notation
         };
-        self.reader.notation =
-            records.fold(|| reader.notation, learn).reduce(|| reader.notation, Notation::merge);
+        let pieces = (0..batch.len()).into_par_iter().step_by(PIECE);
+        self.reader.notation = pieces.map(from).reduce(|| reader.notation, Notation::merge);
     }
 
     #[inline(always)]
@@ -201,7 +207,10 @@ impl Interpreter {
             None if self.is_text && record.len() < self.reader.header.names().len() => {
                 self.short_trade(record)
             }
-            None => self.reader.trade(self.cells(record)),
+            None => self.reader.trade_at(
+                #[inline(always)]
+                |index| record.cell(index),
+            ),
         }
     }
 

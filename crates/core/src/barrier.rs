@@ -35,31 +35,37 @@ impl Barrier {
     pub const MAX_MONITORING_DATES: u32 = 1_000_000;
 
     /// Ends the contract when the spot rises to `upper`.
+    #[inline]
     pub fn up_out(upper: f64) -> Result<Self, Error> {
         Self::new(None, Some(upper), false)
     }
 
     /// Starts the contract when the spot rises to `upper`.
+    #[inline]
     pub fn up_in(upper: f64) -> Result<Self, Error> {
         Self::new(None, Some(upper), true)
     }
 
     /// Ends the contract when the spot falls to `lower`.
+    #[inline]
     pub fn down_out(lower: f64) -> Result<Self, Error> {
         Self::new(Some(lower), None, false)
     }
 
     /// Starts the contract when the spot falls to `lower`.
+    #[inline]
     pub fn down_in(lower: f64) -> Result<Self, Error> {
         Self::new(Some(lower), None, true)
     }
 
     /// Ends the contract when the spot touches either level.
+    #[inline]
     pub fn double_out(lower: f64, upper: f64) -> Result<Self, Error> {
         Self::new(Some(lower), Some(upper), false)
     }
 
     /// Starts the contract when the spot touches either level.
+    #[inline]
     pub fn double_in(lower: f64, upper: f64) -> Result<Self, Error> {
         Self::new(Some(lower), Some(upper), true)
     }
@@ -76,6 +82,7 @@ impl Barrier {
         Ok(Self { knocks_in: [true, false], ..Self::double_out(lower, upper)? })
     }
 
+    #[inline]
     fn new(lower: Option<f64>, upper: Option<f64>, knocks_in: bool) -> Result<Self, Error> {
         check_levels(lower, upper)?;
         let rebate_at = if knocks_in { RebateAt::Expiry } else { RebateAt::Hit };
@@ -92,6 +99,7 @@ impl Barrier {
 
     /// Sets the amount that a knock-out pays if it is touched, or a knock-in at expiry if it never is.
     /// Where one level knocks in and the other out, it is the knock-out's.
+    #[inline]
     pub fn with_rebate(self, amount: f64) -> Result<Self, Error> {
         let amount = check::finite("rebate", amount)?;
         let rebates =
@@ -122,6 +130,7 @@ impl Barrier {
     }
 
     /// Sets when a knock-out pays its rebate. The default is at the hit.
+    #[inline]
     pub fn with_rebate_at(self, rebate_at: RebateAt) -> Result<Self, Error> {
         if self.knocks_in() && rebate_at == RebateAt::Hit {
             let reason = "a knock-in pays its rebate at expiry if it was never touched, so not at the hit";
@@ -131,6 +140,7 @@ impl Barrier {
     }
 
     /// Looks at the spot on `dates` equally spaced dates only, the last at expiry. Today is not one.
+    #[inline]
     pub fn with_monitoring(self, dates: u32) -> Result<Self, Error> {
         check::between("monitoring", dates.into(), 1.0, Self::MAX_MONITORING_DATES.into())?;
         Ok(Self { monitoring: Some(dates), ..self })

@@ -15,12 +15,14 @@ pub struct Contract {
 
 impl Contract {
     /// A contract without a barrier that pays in `expiry` years. Zero means now.
+    #[inline]
     pub fn new(payoff: Payoff, expiry: f64) -> Result<Self, Error> {
         Ok(Self { payoff, expiry: check::non_negative("expiry", expiry)?, barrier: None, schedule: None })
     }
 
     /// Sets the barrier.
     #[must_use]
+    #[inline]
     pub fn with_barrier(self, barrier: Barrier) -> Self {
         Self { barrier: Some(barrier), ..self }
     }
@@ -55,6 +57,7 @@ impl Contract {
     /// The amount that tolerances are relative to: the spot times the payoff's steepest slope, so the
     /// spot for a call or a put. For a payoff without slope it is the largest payout. A rebate that is
     /// larger than that takes its place.
+    #[inline]
     pub fn notional(&self, market: &Market) -> f64 {
         let pieces = self.payoff.pieces().iter();
         let shares = pieces.clone().fold(0.0, |most, piece| piece.shares.abs().max(most));

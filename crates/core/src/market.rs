@@ -12,16 +12,19 @@ pub struct Market {
 
 impl Market {
     /// A market with zero rates.
+    #[inline]
     pub fn new(spot: f64) -> Result<Self, Error> {
         Ok(Self { spot: check::positive("spot", spot)?, rate: 0.0, dividend: 0.0 })
     }
 
     /// Sets the interest rate; in FX, the domestic rate. It may be negative.
+    #[inline]
     pub fn with_rate(self, rate: f64) -> Result<Self, Error> {
         Ok(Self { rate: check::finite("rate", rate)?, ..self })
     }
 
     /// Sets the dividend yield; in FX, the foreign rate. It may be negative.
+    #[inline]
     pub fn with_dividend(self, dividend: f64) -> Result<Self, Error> {
         Ok(Self { dividend: check::finite("dividend", dividend)?, ..self })
     }

@@ -21,11 +21,13 @@ pub struct Payoff {
 
 impl Payoff {
     /// max(S − strike, 0).
+    #[inline]
     pub fn call(strike: f64) -> Result<Self, Error> {
         Self::struck(strike, [0.0, 0.0], [-strike, 1.0])
     }
 
     /// max(strike − S, 0).
+    #[inline]
     pub fn put(strike: f64) -> Result<Self, Error> {
         Self::struck(strike, [strike, -1.0], [0.0, 0.0])
     }
@@ -71,6 +73,7 @@ impl Payoff {
         piece.cash + piece.shares * spot
     }
 
+    #[inline]
     fn struck(strike: f64, below: [f64; 2], above: [f64; 2]) -> Result<Self, Error> {
         let piece = |from: f64, [cash, shares]: [f64; 2]| Piece { from, cash, shares };
         let pieces = [piece(0.0, below), piece(check::positive("strike", strike)?, above)];

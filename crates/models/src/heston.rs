@@ -34,6 +34,7 @@ impl Heston {
 
     /// The model with today's variance `v0`, volatility of variance `xi` and correlation `rho`, without
     /// mean reversion.
+    #[inline]
     pub fn new(v0: f64, xi: f64, rho: f64) -> Result<Self, Error> {
         Ok(Self {
             v0: check::positive("v0", v0)?,
@@ -45,6 +46,7 @@ impl Heston {
     }
 
     /// Pulls the variance towards the variance `theta` at speed `kappa`.
+    #[inline]
     pub fn with_mean_reversion(self, kappa: f64, theta: f64) -> Result<Self, Error> {
         let (kappa, theta) = (check::non_negative("kappa", kappa)?, check::non_negative("theta", theta)?);
         Ok(Self { kappa, theta, ..self })

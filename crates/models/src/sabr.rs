@@ -40,6 +40,7 @@ impl Sabr {
 
     /// The model with today's volatility `vol`, volatility of volatility `nu` and correlation `rho`,
     /// without mean reversion and with β = 1.
+    #[inline]
     pub fn new(vol: f64, nu: f64, rho: f64) -> Result<Self, Error> {
         Ok(Self {
             vol: check::positive("vol", vol)?,
@@ -52,12 +53,14 @@ impl Sabr {
     }
 
     /// Pulls the volatility towards the volatility `theta` at speed `lambda`.
+    #[inline]
     pub fn with_mean_reversion(self, lambda: f64, theta: f64) -> Result<Self, Error> {
         let (lambda, theta) = (check::non_negative("lambda", lambda)?, check::non_negative("theta", theta)?);
         Ok(Self { lambda, theta, ..self })
     }
 
     /// Sets the elasticity β, from 0 (normal) to 1 (lognormal).
+    #[inline]
     pub fn with_beta(self, beta: f64) -> Result<Self, Error> {
         Ok(Self { beta: check::between("beta", beta, 0.0, 1.0)?, ..self })
     }

@@ -6,7 +6,7 @@ mod table;
 mod workbook;
 
 use std::borrow::Cow;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IoSlice, IsTerminal, Write};
 use std::path::Path;
 
 use anyhow::{Result, bail};
@@ -104,7 +104,7 @@ impl Encoder {
     }
 
     /// Appends the cells of a row from column `first` on.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn row_from<'a>(
         &self,
         first: usize,
@@ -248,6 +248,23 @@ impl Writer {
             Body::Table(table) => table.add(rows, &mut self.sink),
             Body::Sheet(sheet) => sheet.add(rows),
         }
+    }
+
+    /// The same for several runs of rows. A file takes them at once in under half the time.
+    pub(crate) fn write_pieces<'a>(&mut self, mut pieces: impl Iterator<Item = &'a [u8]>) -> io::Result<()> {
+        if !matches!(self.body, Body::Csv) {
+            return pieces.try_for_each(|rows| self.write(rows));
+        }
+        let mut left = &mut pieces.filter(|rows| !rows.is_empty()).map(IoSlice::new).collect::<Vec<_>>()[..];
+        while !left.is_empty() {
+            match self.sink.write_vectored(left) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(written) => IoSlice::advance_slices(&mut left, written),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn finish(mut self) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Where output goes. A file is written beside its place, and moved there only when it is complete.
 
 use std::fs::{self, File};
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IoSlice, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -91,6 +91,13 @@ impl Write for Sink {
         match self {
             Self::Stream(stream) => stream.write(bytes),
             Self::Replacement { draft, .. } => draft.write(bytes),
+        }
+    }
+
+    fn write_vectored(&mut self, pieces: &[IoSlice<'_>]) -> io::Result<usize> {
+        match self {
+            Self::Stream(stream) => stream.write_vectored(pieces),
+            Self::Replacement { draft, .. } => draft.write_vectored(pieces),
         }
     }
 
