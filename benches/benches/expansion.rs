@@ -28,7 +28,7 @@ fn main() -> Result<(), Error> {
                     order,
                     Options { vectorised, ..Options::default() },
                 )?;
-                Ok(expansion.sum().value() + expansion.error)
+                Ok(expansion.sum.value() + expansion.error)
             });
         }
     }

@@ -38,7 +38,7 @@ def waves(g: Complexes) -> Complexes:
 def exact() -> Reals:
     """The inverse transforms, by a midpoint rule that is far finer than need be."""
     step = 0.05
-    g = REACH + 1.2 + 1j * step * (np.arange(200) + 0.5)
+    g = REACH + 1.2 + 1j * step * (np.arange(200, dtype=np.complex128) + 0.5)
     return np.asarray((waves(g) * np.exp(g * g) * g * 2 * step / np.pi).real.sum(axis=-1))
 
 
@@ -72,12 +72,13 @@ def best_weights(g: Complexes) -> tuple[Complexes, Reals]:
 
 def best_nodes() -> Complexes:
     """Levenberg-Marquardt with the weights projected out, from a midpoint rule, until no step helps."""
-    g = REACH + 1.7 + 0.52j * (np.arange(NODES) + 0.5)
+    g = REACH + 1.7 + 0.52j * (np.arange(NODES, dtype=np.complex128) + 0.5)
     damping = 1e-2
     while True:
         weights, misses = best_weights(g)
         size = np.linalg.norm(misses)
-        slopes = parts((columns(g + 1e-5) - columns(g - 1e-5)) / 2e-5 * weights)
+        above, below = (columns(np.asarray(g + shift)) for shift in (1e-5, -1e-5))
+        slopes = parts((above - below) / 2e-5 * weights)
         basis = np.linalg.qr(parts(columns(g)))[0]
         for _ in range(2):
             slopes -= basis @ (basis.T @ slopes)

@@ -7,6 +7,7 @@ mod compare;
 mod fits;
 mod program;
 mod reproduce;
+mod series;
 mod stream;
 mod surfaces;
 mod sweep;
@@ -37,6 +38,8 @@ enum Task {
     },
     /// Compare auto and the PDE with independent references on seeded random trades
     Sweep(sweep::Sweep),
+    /// Show what the constants of the series' error control cost, and what they buy
+    Series(series::Study),
     /// Compare auto with a tighter PDE and with Monte Carlo on random curves, periods and schedules
     Timed {
         /// The trades
@@ -81,6 +84,7 @@ fn main() -> Result<()> {
         Task::Reproduce { full } => reproduce::run(full),
         Task::Check { path, monte_carlo } => check::run(&path, monte_carlo),
         Task::Sweep(sweep) => sweep.run(),
+        Task::Series(study) => study.run(),
         Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
         Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
         Task::Fits(fits) => fits.run(),

@@ -22,7 +22,8 @@ const FITTED: [[f64; WIDE]; 4] = [
 ];
 /// It was fitted to poles up to this g.
 const FITTED_REACH: f64 = 1.0;
-/// It is as good as a midpoint rule of this decay, up to this order.
+/// It is as good as a midpoint rule of this decay. Its error in a late term is in proportion to the term, and up
+/// to this order is far below what the sum leaves out. `cargo xtask series` checks that.
 pub(crate) const FITTED_DECAY: f64 = 24.5;
 const FITTED_ORDER: usize = 8;
 

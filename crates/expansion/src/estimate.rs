@@ -2,7 +2,8 @@
 //!
 //! Their [`Envelope`] shows most. It misses the paths on which the model reaches its edge, whose chance is below
 //! every power of ε, and events that Black-Scholes hardly sees while the model does. `docs/mathematics.md` has the
-//! argument, and `cargo xtask sweep` measures how well it holds.
+//! argument. The second table of `cargo xtask series` shows what each part costs in sums that meet a tolerance, and
+//! what goes wrong with less of it.
 
 use std::f64::consts::PI;
 
@@ -78,15 +79,14 @@ pub(crate) struct Outlook<'a> {
 }
 
 impl<'a> Outlook<'a> {
-    /// For sums up to `order` at most.
+    /// Without any trade yet.
     #[inline(always)]
-    pub(crate) fn new(smile: &'a Smile, reduction: &Reduction, order: usize) -> Self {
-        let mut outlook = Self { smile, events: SmallVec::new(), corridor: None, edge: 0.0 };
-        outlook.add(reduction, order);
-        outlook
+    pub(crate) fn new(smile: &'a Smile) -> Self {
+        Self { smile, events: SmallVec::new(), corridor: None, edge: 0.0 }
     }
 
-    fn add(&mut self, reduction: &Reduction, order: usize) {
+    /// Takes in a trade, for sums up to `order` at most.
+    pub(crate) fn survey(&mut self, reduction: &Reduction, order: usize) -> &Self {
         for leg in &reduction.legs {
             self.add_events(&leg.problem, order);
             self.add_corridor(&leg.problem);
@@ -94,6 +94,7 @@ impl<'a> Outlook<'a> {
         let stake = self.events.iter().map(|event| event.stake).fold(0.0, f64::max);
         let share = UNCORRELATED_EDGE_SHARE + (1.0 - UNCORRELATED_EDGE_SHARE) * self.smile.alignment;
         self.edge = share * stake * self.smile.reaching_edge();
+        self
     }
 
     fn add_events(&mut self, problem: &Problem, order: usize) {
@@ -137,12 +138,12 @@ impl<'a> Outlook<'a> {
     }
 
     /// The envelope of `terms`, which are orders 0, 1, ….
-    pub(crate) fn envelope(&self, terms: &[f64]) -> Envelope {
-        Envelope::over(self.smile, terms[1..].iter().copied())
+    pub(crate) fn envelope(&self, terms: &[Jet]) -> Envelope {
+        Envelope::over(self.smile, terms[1..].iter().map(Jet::value))
     }
 
     /// The truncation error of the sum of `terms`.
-    pub(crate) fn parts(&self, terms: &[f64]) -> Parts {
+    pub(crate) fn parts(&self, terms: &[Jet]) -> Parts {
         Parts { remainder: self.envelope(terms).remainder(), ..self.unseen(terms.len() - 1) }
     }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Jet, Leg, Model, Reduction, black_scholes};
+use knockout_core::{Error, Jet, Leg, Model, Problem, Reduction, black_scholes};
 use knockout_special::{Tape, on_scalars};
 
 use crate::contour::{Contour, FITTED_DECAY};
@@ -17,11 +17,16 @@ use crate::smile::Smile;
 /// The highest order.
 pub const MAX_ORDER: usize = 12;
 
+// The next constants only choose orders, so they cost time and never accuracy. The first table of `cargo xtask series`
+// sets their choices beside the best that there are.
+
 /// Beyond this size of the perturbation the series seldom meets a tolerance, and trying it only costs time.
 const MAX_STRENGTH: f64 = 0.75;
+/// The same for a model that depends on x, whose terms cost about five times as much.
+const MAX_LOCAL_STRENGTH: f64 = 0.5;
 
 /// The first order to try, for perturbations below each size, and for all others. Every try starts afresh, so this
-/// weighs needless orders against second tries. `the_series_on_the_mild_rows` counts the work.
+/// weighs needless orders against second tries.
 const FIRST_ORDERS: [(f64, usize); 2] = [(0.19, TRUSTED_ORDER), (0.31, TRUSTED_ORDER + 1)];
 const HIGHEST_FIRST_ORDER: usize = TRUSTED_ORDER + 2;
 
@@ -38,6 +43,14 @@ const GREEK_STEP: usize = 2;
 /// The share of the amounts paid that a grid can be refined to at a moderate cost. A series that may come closer
 /// than this is worth its high orders, even if it cannot meet the tolerance.
 const GRID_ACCURACY: f64 = 1e-7;
+
+/// The work that takes as long as such a grid. One for a looser tolerance is quicker by the root of the ratio.
+const GRID_WORK: f64 = 6e6;
+/// A blind step succeeds once in about this many tries, so it may cost only that share of a grid.
+const BLIND_TRIES: f64 = 3.0;
+/// The work grows like this power of the number of terms: two for the cells, and one each for their coefficients,
+/// their links and the nodes.
+const WORK_POWER: i32 = 5;
 
 /// The error of the inversion is e^(−decay). It is kept a thousand times below the tolerance, since each term has it
 /// and Greeks magnify it.
@@ -84,12 +97,13 @@ impl Default for Options<'_> {
     }
 }
 
-/// The terms of a price up to some order.
+/// The sum of a price's terms up to some order.
 #[derive(Clone, Copy, Debug)]
 pub struct Expansion {
-    terms: [f64; MAX_ORDER + 1],
-    order: usize,
-    sum: Jet,
+    /// The sum. Its derivatives mean something only if Greeks were asked for.
+    pub sum: Jet,
+    /// The highest order that was computed.
+    pub order: usize,
     /// The estimated distance of the sum from the true price.
     pub error: f64,
     /// False if [`converge`](Self::converge) was asked for Greeks and no order settled them.
@@ -99,8 +113,8 @@ pub struct Expansion {
 }
 
 impl Expansion {
-    /// The terms up to `order`, however poor their sum. If the contour would need too many nodes, only
-    /// order 0 is returned, from its closed form.
+    /// The sum up to `order`, however poor. If the contour would need too many nodes, only order 0 is returned,
+    /// from its closed form.
     #[inline]
     pub fn at_order<M: Model>(
         model: &M,
@@ -108,14 +122,28 @@ impl Expansion {
         order: usize,
         options: Options<'_>,
     ) -> Result<Self, Error> {
-        Workspace::with(|workspace| {
-            let mut expansion = workspace.expand(model, reduction, order, options)?;
-            if !reduction.legs.is_empty() {
-                let smile = Smile::new(model, &reduction.legs[0].problem);
-                expansion.error += Outlook::new(&smile, reduction, order).parts(expansion.terms()).sum();
-            }
-            Ok(expansion)
-        })
+        Self::in_detail(model, reduction, order, options, |_, _| {})
+    }
+
+    /// The same, and shows the terms and the parts of their error to `look`.
+    #[inline]
+    pub fn in_detail<M: Model>(
+        model: &M,
+        reduction: &Reduction,
+        order: usize,
+        options: Options<'_>,
+        look: impl FnOnce(&[Jet], Parts),
+    ) -> Result<Self, Error> {
+        let mut workspace = Workspace::take();
+        let expansion = workspace.expand(model, reduction, order, options)?;
+        let terms = &workspace.terms[..=expansion.order];
+        let parts = reduction.legs.first().map_or(Parts::default(), |leg| {
+            let smile = Smile::new(model, &leg.problem);
+            Outlook::new(&smile).survey(reduction, order).parts(terms)
+        });
+        look(terms, parts);
+        workspace.put_back();
+        Ok(Self { error: expansion.error + parts.sum(), ..expansion })
     }
 
     /// Raises the order until the error is within `tolerance`, and stops early once the terms show that
@@ -128,30 +156,34 @@ impl Expansion {
     ) -> Result<Self, Error> {
         let Some(leg) = reduction.legs.first() else { return Self::at_order(model, reduction, 0, options) };
         let smile = Smile::new(model, &leg.problem);
-        Self::search(model, reduction, &Outlook::new(&smile, reduction, MAX_ORDER), tolerance, options)
+        let goal = Goal { budget: f64::INFINITY, ..Goal::new(&leg.problem, tolerance) };
+        Self::search(model, reduction, Outlook::new(&smile).survey(reduction, MAX_ORDER), goal, options)
     }
 
-    /// The same, unless it is plain before any term that a grid will do better, or the model cannot be expanded.
+    /// The same, but spends no more on an order than a grid would cost. `None` if it is plain before any term that
+    /// a grid will do better, or the model cannot be expanded.
     pub fn attempt<M: Model>(
         model: &M,
         reduction: &Reduction,
         tolerance: f64,
         options: Options<'_>,
     ) -> Option<Self> {
-        let smile = Smile::new(model, &reduction.legs.first()?.problem);
-        if smile.strength > MAX_STRENGTH {
+        let problem = &reduction.legs.first()?.problem;
+        let smile = Smile::new(model, problem);
+        if is_too_strong(model, smile.strength) {
             return None;
         }
-        let outlook = Outlook::new(&smile, reduction, MAX_ORDER);
-        if outlook.unseen(MAX_ORDER).sum() > worth_reaching(reduction, tolerance) {
+        let goal = Goal::new(problem, tolerance);
+        let mut outlook = Outlook::new(&smile);
+        if outlook.survey(reduction, MAX_ORDER).unseen(MAX_ORDER).sum() > goal.worth_reaching {
             return None;
         }
-        Self::search(model, reduction, &outlook, tolerance, options).ok()
+        Self::search(model, reduction, &outlook, goal, options).ok()
     }
 
     /// Whether the model moves so much until expiry that no trade is [attempted](Self::attempt).
     pub fn is_hopeless(model: &dyn Dynamics, reduction: &Reduction) -> bool {
-        Self::strength(model, reduction) > MAX_STRENGTH
+        is_too_strong(model, Self::strength(model, reduction))
     }
 
     /// The size of the perturbation: an early term n is roughly its n-th power.
@@ -159,53 +191,48 @@ impl Expansion {
         reduction.legs.first().map_or(0.0, |leg| Smile::new(model, &leg.problem).strength)
     }
 
-    /// What the error consists of, but for that of the inversion.
-    pub fn parts(&self, model: &dyn Dynamics, reduction: &Reduction) -> Parts {
-        reduction.legs.first().map_or(Parts::default(), |leg| {
-            Outlook::new(&Smile::new(model, &leg.problem), reduction, self.order).parts(self.terms())
-        })
-    }
-
     fn search<M: Model>(
         model: &M,
         reduction: &Reduction,
         outlook: &Outlook<'_>,
-        tolerance: f64,
+        goal: Goal,
         options: Options<'_>,
     ) -> Result<Self, Error> {
+        let tolerance = goal.tolerance;
         let first = FIRST_ORDERS.into_iter().find(|&(strength, _)| outlook.strength() < strength);
         let mut order = first.map_or(HIGHEST_FIRST_ORDER, |(_, order)| order);
         let mut best = None::<Self>;
         let mut work = 0;
-        Workspace::with(|workspace| {
-            loop {
-                let mut expansion = workspace.expand(model, reduction, order, options)?;
-                work += expansion.work;
-                expansion.error += outlook.parts(expansion.terms()).sum();
-                expansion.greeks_settled = !options.greeks
-                    || outlook.greeks_settled(&workspace.terms[..=expansion.order], tolerance);
-                // A sum that fell short of its order ran out of nodes.
-                let next = (expansion.order == order)
-                    .then(|| expansion.next_order(outlook, reduction, tolerance))
-                    .flatten();
-                let better = best
-                    .filter(|best| best.error < expansion.error && expansion.error > tolerance)
-                    .unwrap_or(expansion);
-                match next {
-                    Some(next) => (order, best) = (next, Some(better)),
-                    None => return Ok(Self { work, ..better }),
-                }
-            }
-        })
+        let mut workspace = Workspace::take();
+        loop {
+            let mut expansion = workspace.expand(model, reduction, order, options)?;
+            let terms = &workspace.terms[..=expansion.order];
+            work += expansion.work;
+            expansion.error += outlook.parts(terms).sum();
+            expansion.greeks_settled = !options.greeks || outlook.greeks_settled(terms, tolerance);
+            // A sum that fell short of its order ran out of nodes.
+            let next =
+                (expansion.order == order).then(|| expansion.next_order(terms, outlook, goal)).flatten();
+            let better = best
+                .filter(|best| best.error < expansion.error && expansion.error > tolerance)
+                .unwrap_or(expansion);
+            let Some(next) = next else {
+                workspace.put_back();
+                return Ok(Self { work, ..better });
+            };
+            order = next;
+            best = Some(better);
+        }
     }
 
     /// The order to try next, unless the sum is good enough or no order can make it so.
-    fn next_order(&self, outlook: &Outlook<'_>, reduction: &Reduction, tolerance: f64) -> Option<usize> {
-        if self.order == MAX_ORDER || (self.error <= tolerance && self.greeks_settled) {
+    fn next_order(&self, terms: &[Jet], outlook: &Outlook<'_>, goal: Goal) -> Option<usize> {
+        let is_met = self.error <= goal.tolerance;
+        if self.order == MAX_ORDER || (is_met && self.greeks_settled) {
             return None;
         }
-        let envelope = outlook.envelope(self.terms());
-        if self.error <= tolerance {
+        let envelope = outlook.envelope(terms);
+        if is_met {
             return envelope.can_fall().then_some((self.order + GREEK_STEP).min(MAX_ORDER));
         }
         let first_within = |target: f64, trend: f64| {
@@ -215,36 +242,43 @@ impl Expansion {
                 forecast.remainder() + outlook.unseen(order).sum() <= target
             })
         };
-        first_within(tolerance, envelope.trend()).or_else(|| {
-            // The terms may yet peak and fall, but no faster than their envelope can.
-            let earliest = first_within(worth_reaching(reduction, tolerance), 0.0)
-                .filter(|_| outlook.strength() < MAX_BLIND_STRENGTH)?;
-            Some((self.order + BLIND_STEP).clamp(earliest, MAX_ORDER))
-        })
-    }
-
-    /// The highest order that was computed.
-    #[inline]
-    pub fn order(&self) -> usize {
-        self.order
-    }
-
-    /// The terms of order 0, 1, ….
-    #[inline]
-    pub fn terms(&self) -> &[f64] {
-        &self.terms[..=self.order]
-    }
-
-    /// The sum of the terms. Its derivatives mean something only if Greeks were asked for.
-    #[inline]
-    pub fn sum(&self) -> Jet {
-        self.sum
+        let work =
+            |order: usize| self.work as f64 * ((order + 1) as f64 / terms.len() as f64).powi(WORK_POWER);
+        if let Some(order) = first_within(goal.tolerance, envelope.trend()) {
+            return (work(order) <= goal.budget).then_some(order);
+        }
+        // The terms may yet peak and fall, but no faster than their envelope can.
+        let earliest =
+            first_within(goal.worth_reaching, 0.0).filter(|_| outlook.strength() < MAX_BLIND_STRENGTH)?;
+        let order = (self.order + BLIND_STEP).clamp(earliest, MAX_ORDER);
+        (BLIND_TRIES * work(order) <= goal.budget).then_some(order)
     }
 }
 
-/// The error that a sum must be able to reach to be of any use.
-fn worth_reaching(reduction: &Reduction, tolerance: f64) -> f64 {
-    tolerance.max(GRID_ACCURACY * reduction.legs[0].problem.magnitude())
+fn is_too_strong(model: &dyn Dynamics, strength: f64) -> bool {
+    strength > MAX_STRENGTH || (strength > MAX_LOCAL_STRENGTH && model.depends_on_spot())
+}
+
+/// What a search for the order aims at.
+#[derive(Clone, Copy)]
+struct Goal {
+    tolerance: f64,
+    /// The error that a sum must be able to reach to be of any use.
+    worth_reaching: f64,
+    /// The most work for one order.
+    budget: f64,
+}
+
+impl Goal {
+    /// With a grid to fall back on.
+    fn new(problem: &Problem, tolerance: f64) -> Self {
+        let by_grid = GRID_ACCURACY * problem.magnitude();
+        Self {
+            tolerance,
+            worth_reaching: tolerance.max(by_grid),
+            budget: GRID_WORK * (by_grid / tolerance).sqrt(),
+        }
+    }
 }
 
 /// Buffers that outlive a price, so that a warm thread allocates nothing.
@@ -263,12 +297,15 @@ thread_local! {
 }
 
 impl Workspace {
-    #[inline(always)]
-    fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
-        let mut workspace = WORKSPACE.take().unwrap_or_default();
-        let result = work(&mut workspace);
-        WORKSPACE.set(Some(workspace));
-        result
+    /// This thread's, or a new one if that was not put back.
+    #[inline]
+    fn take() -> Box<Self> {
+        WORKSPACE.take().unwrap_or_default()
+    }
+
+    #[inline]
+    fn put_back(self: Box<Self>) {
+        WORKSPACE.set(Some(self));
     }
 
     /// The terms up to `order`, with only their numerical error.
@@ -286,9 +323,8 @@ impl Workspace {
             ));
         }
         self.terms[..=order].fill(Jet::default());
-        let terms = [0.0; MAX_ORDER + 1];
         let mut expansion =
-            Expansion { terms, order, sum: reduction.known, error: 0.0, greeks_settled: true, work: 0 };
+            Expansion { order, sum: reduction.known, error: 0.0, greeks_settled: true, work: 0 };
         let family = options.family.filter(|_| !options.greeks);
         if let Some(error) = family.and_then(|family| family.add_terms(reduction, &mut self.terms[..=order]))
         {
@@ -298,11 +334,7 @@ impl Workspace {
             self.operator.expand(&mut self.tape, model, &leg.problem, order, degree)?;
             self.add_legs(model, &reduction.legs, degree, options, &mut expansion);
         }
-        for (value, &term) in expansion.terms.iter_mut().zip(&self.terms[..=expansion.order]) {
-            *value = term.value();
-            expansion.sum = expansion.sum + term;
-        }
-        expansion.terms[0] += reduction.known.value();
+        expansion.sum = self.terms[..=expansion.order].iter().fold(expansion.sum, |sum, &term| sum + term);
         self.terms[0] = self.terms[0] + reduction.known;
         if expansion.sum.is_finite() { Ok(expansion) } else { Err(Error::NotFinite("the expansion")) }
     }

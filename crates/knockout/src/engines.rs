@@ -25,10 +25,10 @@ impl Job<'_> {
             }
             Engine::Auto => self.choose(phases, family),
             Engine::Expansion(None) => {
-                self.finish_series(&Expansion::converge(plain()?, reduction, self.tolerance, options)?)
+                self.finish_series(Expansion::converge(plain()?, reduction, self.tolerance, options)?)
             }
             Engine::Expansion(Some(order)) => {
-                let price = self.finish_series(&Expansion::at_order(plain()?, reduction, order, options)?)?;
+                let price = self.finish_series(Expansion::at_order(plain()?, reduction, order, options)?)?;
                 let reached = price.method == Method::Expansion(order);
                 Ok(Price {
                     warning: if reached { price.warning } else { Some(Warning::OrderNotReached) },
@@ -81,13 +81,13 @@ impl Job<'_> {
         }
         let options = self.settings.expansion_options(family);
         let expansion = Expansion::attempt(model, &self.reduction, self.tolerance, options)?;
-        rules::hold_within_reach(model, self.contract.expiry())
-            .then(|| self.finish_series(&expansion).ok())?
+        rules::hold_within_reach(model, self.contract.expiry()).then(|| self.finish_series(expansion).ok())?
     }
 
-    fn finish_series(&self, expansion: &Expansion) -> Result<Price, Error> {
-        let estimate = Estimate::new(expansion.sum(), expansion.error);
-        let price = self.finish(estimate, Method::Expansion(expansion.order()))?;
+    #[inline(always)]
+    fn finish_series(&self, expansion: Expansion) -> Result<Price, Error> {
+        let estimate = Estimate::new(expansion.sum, expansion.error);
+        let price = self.finish(estimate, Method::Expansion(expansion.order))?;
         Ok(price.with_settled_greeks(expansion.greeks_settled))
     }
 }

@@ -67,6 +67,7 @@ impl<'a> Job<'a> {
         self.reduction.legs.last().and_then(|leg| leg.problem.monitoring)
     }
 
+    #[inline(always)]
     pub(crate) fn finish(&self, estimate: Estimate, method: Method) -> Result<Price, Error> {
         let (mut value, mut error) = (estimate.jet.value(), estimate.error);
         let greeks = self.settings.greeks.then(|| estimate.jet.greeks(self.market.spot()));

@@ -40,12 +40,13 @@ impl Series {
         model.validate()?;
         let reduction = Reduction::on(contract, market, &Curves::new(), &[])?;
         let model = expandable(&Phases::new(model, market.spot(), contract.expiry()), &reduction)?;
-        let expansion = Expansion::at_order(model, &reduction, order, Options::default())?;
-        if expansion.order() < order {
+        let mut terms = [0.0; MAX_ORDER + 1];
+        let expansion = Expansion::in_detail(model, &reduction, order, Options::default(), |jets, _| {
+            terms.iter_mut().zip(jets).for_each(|(term, jet)| *term = jet.value());
+        })?;
+        if expansion.order < order {
             return Err(Error::Unsupported(crate::Warning::OrderNotReached.to_string()));
         }
-        let mut terms = [0.0; MAX_ORDER + 1];
-        terms[..=order].copy_from_slice(expansion.terms());
         Ok(Self { terms, order, error: expansion.error })
     }
 

@@ -152,11 +152,16 @@ proptest! {
         let setup = Setup { vol: log_vol.exp(), nu: 0.5 * setup.nu, ..setup };
         let [_, _, [barrier, _]] = setup.barriers(100.0)?;
         let (contract, market) = (setup.vanilla(100.0)?.with_barrier(barrier.with_rebate(0.7)?), setup.market(100.0)?);
-        let run = |options| Expansion::at_order(&setup.model(1.0)?, &Reduction::new(&contract, &market), order, options);
-        let (usual, finer) = (run(Options::default())?, run(Options { decay: 32.0, vectorised: order > 4, ..Options::default() })?);
-        for (a, b) in usual.terms().iter().zip(finer.terms()) {
+        let run = |options| {
+            let mut terms = Vec::new();
+            let sum = Expansion::in_detail(&setup.model(1.0)?, &Reduction::new(&contract, &market), order, options, |jets, _| terms.extend(jets.iter().map(|jet| jet.value())))?;
+            Ok::<_, Error>((terms, sum.error))
+        };
+        let (usual, error) = run(Options::default())?;
+        let (finer, _) = run(Options { decay: 32.0, vectorised: order > 4, ..Options::default() })?;
+        for (a, b) in usual.iter().zip(finer) {
             // Where the series diverges, large terms have errors in proportion.
-            prop_assert!((a - b).abs() < 1e-9 * contract.notional(&market) + 1e-6 * usual.error, "{a:?} {b:?}");
+            prop_assert!((a - b).abs() < 1e-9 * contract.notional(&market) + 1e-6 * error, "{a:?} {b:?}");
         }
     }
 }

@@ -6,6 +6,7 @@ use knockout_core::{Contract, Reduction};
 use knockout_expansion::{Expansion, Family, Options};
 use knockout_pde::Request;
 use knockout_tests::cases::Case;
+use knockout_tests::random::{self, Regime};
 
 use crate::{Outcome, load, market, mild_sabr, up_and_out_call};
 
@@ -34,6 +35,53 @@ fn the_series_on_the_mild_rows() -> Outcome {
     };
     let (plain, with_greeks) = (work(false), work(true));
     assert!(plain < 35_000 && with_greeks < 3 * plain, "{plain} {with_greeks}");
+    Ok(())
+}
+
+#[test]
+fn a_knock_in_costs_no_more_than_its_knock_out() -> Outcome {
+    let work = |contract: Contract| {
+        Expansion::at_order(&mild_sabr(), &Reduction::new(&contract, &market()), 5, Options::default())
+            .map(|sum| sum.work)
+    };
+    assert_eq!(
+        work(up_and_out_call().with_barrier(knockout::Barrier::up_in(125.0)?))?,
+        work(up_and_out_call())?
+    );
+    Ok(())
+}
+
+#[test]
+fn the_series_serves_cheaply_and_gives_up_early_whatever_beta_is() -> Outcome {
+    // The fewest trades served, the most work for each, and the most that is lost for each trade of all.
+    for (regime, has_beta, limits) in [
+        (Regime::Mild, false, [300, 72_000, 7500]),
+        (Regime::Mild, true, [44, 127_000, 4900]),
+        (Regime::Market, false, [30, 74_000, 13_000]),
+        (Regime::Market, true, [2, 148_000, 11_700]),
+    ] {
+        let [mut all, mut served, mut work, mut lost] = [0; 4];
+        for seed in 0..400 {
+            let trade = random::trade(regime, seed)?;
+            let reduction = Reduction::new(trade.contract(), trade.market());
+            if trade.model().depends_on_spot() != has_beta
+                || !reduction.is_steady()
+                || reduction.legs.is_empty()
+            {
+                continue;
+            }
+            all += 1;
+            let tolerance = 1e-5 * trade.contract().notional(trade.market());
+            match Expansion::attempt(trade.model(), &reduction, tolerance, Options::for_tolerance(1e-5)) {
+                Some(sum) if sum.error <= tolerance => [served, work] = [served + 1, work + sum.work],
+                sum => lost += sum.map_or(0, |sum| sum.work),
+            }
+        }
+        assert!(
+            served >= limits[0] && work / served < limits[1] && lost / all < limits[2],
+            "{regime:?} {has_beta}: {all} {served} {work} {lost}"
+        );
+    }
     Ok(())
 }
 

@@ -64,7 +64,8 @@ pub fn first_order(model: &dyn Dynamics, reduction: &Reduction, accuracy: f64) -
     if !value.is_finite() {
         return Err(Error::NotFinite("the quadrature"));
     }
-    let truncation = Outlook::new(&Smile::new(model, problem), reduction, 1).parts(&terms).sum();
+    let truncation =
+        Outlook::new(&Smile::new(model, problem)).survey(reduction, 1).parts(&terms.map(Jet::flat)).sum();
     Ok(Estimate::new(Jet::flat(value), miss + truncation))
 }
 
