@@ -23,8 +23,8 @@ pub struct FxQuotes {
     atm_convention: AtmConvention,
     delta_convention: DeltaConvention,
     strangle: Strangle,
-    /// Delta, risk reversal and butterfly.
-    wings: Vec<[f64; 3]>,
+    /// Delta, risk reversal and butterfly, and what that means.
+    wings: Vec<([f64; 3], Strangle)>,
 }
 
 /// Quotes further out than this delta count for little, so that a model with three parameters still
@@ -61,7 +61,15 @@ impl FxQuotes {
                 100.0 * delta
             )));
         }
-        self.wings.push([delta, risk_reversal, butterfly]);
+        self.wings.push(([delta, risk_reversal, butterfly], self.strangle));
+        Ok(self)
+    }
+
+    /// Adds the volatilities of the put and the call at `delta`. They lie on the smile, whatever a butterfly means.
+    pub fn with_put_and_call(mut self, delta: f64, put: f64, call: f64) -> Result<Self, Error> {
+        let delta = check::between("delta", delta, 0.001, 0.499)?;
+        let middle = 0.5 * (check::positive("put", put)? + check::positive("call", call)?);
+        self.wings.push(([delta, call - put, middle - self.atm], Strangle::Smile));
         Ok(self)
     }
 
@@ -81,16 +89,18 @@ impl FxQuotes {
             strikes,
             value: self.atm,
             liquid: Some(true),
+            weight: 1.0,
         });
-        for &[delta, risk_reversal, butterfly] in &self.wings {
+        for &([delta, risk_reversal, butterfly], strangle) in &self.wings {
             let mut add = |name: &str, kind: Kind, strikes: Vec<f64>, value: f64| {
                 let name = format!("{name}{}", (1e4 * delta).round() / 100.0);
-                smile.quotes.push(Quote { name, kind, strikes, value, liquid: Some(delta >= LIQUID_DELTA) });
+                let liquid = Some(delta >= LIQUID_DELTA);
+                smile.quotes.push(Quote { name, kind, strikes, value, liquid, weight: 1.0 });
             };
             let strike =
                 |side: f64, vol: f64| self.delta_convention.strike(side * delta, vol, &market, expiry);
             let middle = self.atm + butterfly;
-            if self.strangle == Strangle::Smile {
+            if strangle == Strangle::Smile {
                 for (name, side) in [("put", -1.0), ("call", 1.0)] {
                     let vol = middle + 0.5 * side * risk_reversal;
                     add(name, Kind::Volatility, vec![strike(side, vol)?], vol);

@@ -7,6 +7,7 @@ mod any_model;
 mod arbitrage;
 mod black;
 mod calibrator;
+mod chain;
 mod delta;
 mod descent;
 mod fit;
@@ -27,6 +28,7 @@ mod wings;
 
 pub use any_model::{ModelCalibrator, ModelFit};
 pub use calibrator::Calibrator;
+pub use chain::{Chain, ImpliedSmile, Omission, OptionQuote};
 pub use delta::{AtmConvention, DeltaConvention};
 pub use fit::{Fit, FitWarning, Miss};
 pub use fx::{FxQuotes, Strangle};

@@ -27,6 +27,8 @@ pub(crate) struct Quote {
     pub(crate) value: f64,
     /// For an FX quote, whether it is one of the liquid three.
     pub(crate) liquid: Option<bool>,
+    /// What its miss is multiplied by, up to 1.
+    pub(crate) weight: f64,
 }
 
 /// The quotes of one expiry: by strike, or from [`FxQuotes`](crate::FxQuotes).
@@ -117,7 +119,11 @@ impl Smile {
     }
 
     /// Adds the Black-Scholes volatility at a strike.
-    pub fn with_quote(mut self, strike: f64, vol: f64) -> Result<Self, Error> {
+    pub fn with_quote(self, strike: f64, vol: f64) -> Result<Self, Error> {
+        self.with_weighted_quote(strike, vol, 1.0)
+    }
+
+    pub(crate) fn with_weighted_quote(mut self, strike: f64, vol: f64, weight: f64) -> Result<Self, Error> {
         let (strike, value) = (check::positive("strike", strike)?, check::positive("vol", vol)?);
         self.quotes.push(Quote {
             name: "vol".into(),
@@ -125,8 +131,22 @@ impl Smile {
             strikes: vec![strike],
             value,
             liquid: None,
+            weight,
         });
         Ok(self)
+    }
+
+    /// The strike and the volatility of each quote that has just one strike, in the order given.
+    pub fn volatilities(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.quotes
+            .iter()
+            .filter(|quote| quote.kind == Kind::Volatility)
+            .map(|quote| (quote.strikes[0], quote.value))
+    }
+
+    /// The weight of each quote: 1, or less for an option of a [`Chain`](crate::Chain) with a wide spread.
+    pub fn weights(&self) -> impl Iterator<Item = f64> {
+        self.quotes.iter().map(|quote| quote.weight)
     }
 
     /// The market, with the flat rates that stand for any curves until this expiry.

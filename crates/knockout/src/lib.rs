@@ -67,6 +67,7 @@ pub mod calibration {
         AtmConvention, Calibrator, DeltaConvention, Fit, FitWarning, FxQuotes, Miss, ModelCalibrator,
         ModelFit, Smile, Strangle, Surface, SurfaceCalibrator,
     };
+    pub use knockout_calibration::{Chain, ImpliedSmile, Omission, OptionQuote};
 
     pub use crate::mixing::fit_mixing;
 }
