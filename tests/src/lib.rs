@@ -23,3 +23,8 @@ struct CurvesPage;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/surfaces.md")]
 struct SurfacesPage;
+
+/// Runs the Rust example of the page on quotes.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/quotes.md")]
+struct QuotesPage;

@@ -157,7 +157,7 @@ columns! {
     Bf25 "bf25" Ratio (Q) ["25bf" "25d_bf"] "The 25-delta butterfly";
     Rr10 "rr10" Ratio (Q) ["10rr" "10d_rr"] "The 10-delta risk reversal";
     Bf10 "bf10" Ratio (Q) ["10bf" "10d_bf"] "The 10-delta butterfly";
-    DeltaConvention "delta_convention" Word (Q) [] "spot, forward, spot-premium-adjusted or forward-premium-adjusted";
+    DeltaConvention "delta_convention" Word (Q) [] "spot, forward, spot-premium-adjusted or forward-premium-adjusted; spot-to-1y and spot-to-1y-premium-adjusted turn to the forward beyond a year";
     AtmConvention "atm_convention" Word (Q) [] "delta-neutral (by the delta convention), delta-neutral-unadjusted, delta-neutral-premium-adjusted, forward or spot";
     BfType "bf_type" Word (Q) [] "smile-strangle or market-strangle";
     DfDom "df_dom" Amount (Q) [] "The domestic discount factor, in place of rate";

@@ -29,6 +29,8 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
 /// Splits `text` into its runs of digits and of letters.
 fn tokens(text: &str) -> Vec<&str> {
     let class = |byte: &u8| (byte.is_ascii_digit(), byte.is_ascii_alphabetic());
@@ -37,8 +39,12 @@ fn tokens(text: &str) -> Vec<&str> {
     runs.filter_map(|run| str::from_utf8(run).ok()).collect()
 }
 
-/// What `text` means with the day first and with the month first. A time of day after it is ignored.
+/// What `text` means with the day first and with the month first. A day of the week before it and a time of day
+/// after it are ignored.
 pub(crate) fn readings(text: &str) -> [Option<NaiveDate>; 2] {
+    let (name, rest) = text.split_at(text.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(0));
+    let is_start = |day: &&str| name.len() >= 3 && day.starts_with(&name.to_ascii_lowercase());
+    let text = if WEEKDAYS.iter().any(is_start) { rest.trim_start_matches([' ', ',', '.']) } else { text };
     let tokens = tokens(text);
     let month = |name: &str| {
         let is_start = |month: &&str| name.len() >= 3 && month.starts_with(&name.to_ascii_lowercase());
@@ -205,6 +211,8 @@ mod tests {
             "18-Jun-27",
             "18JUN2027",
             "June 18, 2027",
+            "Fri Jun 18 2027",
+            "Friday, 18.06.2027",
         ] {
             assert_eq!(readings(text), [june; 2], "{text}");
         }

@@ -43,13 +43,17 @@ impl Fault {
 
     /// The fault with its place, and with the column under the name that `header` gives it.
     pub fn describe(&self, place: Place, header: &crate::Header) -> String {
+        self.describe_in(place, self.column.map(|column| header.spelling(column)))
+    }
+
+    /// The same in the column called `name`.
+    pub(crate) fn describe_in(&self, place: Place, name: Option<&str>) -> String {
         let place = match place {
             Place::Line(line) => Some(format!("line {line}")),
             Place::Row(row) => Some(format!("row {row}")),
             Place::Only => None,
         };
-        let column =
-            self.column.map(|column| format!("column {}", shortened(header.spelling(column), NAME_LENGTH)));
+        let column = name.map(|name| format!("column {}", shortened(name, NAME_LENGTH)));
         let cause = shortened(&self.cause, MESSAGE_LENGTH);
         match place.into_iter().chain(column).collect::<Vec<_>>().join(", ") {
             at if at.is_empty() => cause,

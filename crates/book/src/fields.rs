@@ -216,7 +216,7 @@ impl<'a> Fields<'a> {
     }
 
     #[inline(never)]
-    fn careful_number(
+    pub(crate) fn careful_number(
         &mut self,
         column: Column,
         cell: Cell<'_>,
@@ -242,7 +242,7 @@ impl<'a> Fields<'a> {
             };
         }
         if self.reader.header.is_in_points(column) {
-            return Ok(Some(self.convert_points(column, number)));
+            return Ok(Some(self.convert_points(column, cell, number)));
         }
         if number != 0.0 && self.reader.header.is_in_percent(column) {
             return Err(refuse(
@@ -264,12 +264,15 @@ impl<'a> Fields<'a> {
     }
 
     /// A quote in volatility points as a decimal. One that was supplied has been converted already.
-    fn convert_points(&mut self, column: Column, points: f64) -> f64 {
+    fn convert_points(&mut self, column: Column, cell: Cell<'_>, points: f64) -> f64 {
         if self.reader.supplies(column) {
             return points;
         }
         if matches!(column, Column::Vol | Column::Atm) && points < FEWEST_POINTS {
-            self.doubt(column, format_args!("was read as {points}%, since --vol-unit is points"));
+            self.doubts.push(Fault::new(
+                column,
+                format!("{cell} was read as {points}%, since --vol-unit is points"),
+            ));
         }
         // Rounded once, so that 9.1 points are the same float as 9.1%.
         format!("{points}e-2").parse().unwrap_or(points)

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 
 use crate::column::ColumnSet;
 use crate::definitions::{other_meaning, shared_column};
-use crate::notice;
 use crate::results::{GREEK_COLUMNS, RESULT_COLUMNS};
 use crate::{Cell, Cells, Column, Definitions, Fault, Table};
+use crate::{notice, quotes};
 
 /// Ordinary words that are one slip away from a column's name, but no slip.
 const INNOCENT: [&str; 17] = [
@@ -71,6 +71,31 @@ impl Header {
     /// How much a row looks like a header: the number of its cells that name a column.
     pub fn score<'a>(names: impl Iterator<Item = &'a str>, table: Table) -> usize {
         names.filter_map(|name| recognise(name, table)).map(|(_, vague)| if vague { 1 } else { 2 }).sum()
+    }
+
+    /// The same for a whole row, which in a table of quotes may have vendors' names, or be the edge of a matrix.
+    pub fn score_row(names: &[&str], table: Table) -> usize {
+        if table == Table::Quotes { quotes::score(names) } else { Self::score(names.iter().copied(), table) }
+    }
+
+    /// Whether a column called `name` may be read.
+    pub fn is_read(name: &str, table: Table) -> bool {
+        recognise(name, table).is_some() || table == Table::Quotes && quotes::is_label(name)
+    }
+
+    /// Whether `name` is that of a price or a volatility, in a table of quotes.
+    pub fn is_quote(name: &str) -> bool {
+        quotes::is_quote(name)
+    }
+
+    /// Whether two rows, one above the other, may both be of the header.
+    pub fn are_stacked(upper: &[&str], lower: &[&str], table: Table) -> bool {
+        table == Table::Quotes && quotes::are_stacked(upper, lower)
+    }
+
+    /// The same columns under the `names` that messages are to use.
+    pub(crate) fn spelled_as(self, names: Vec<String>) -> Self {
+        Self { names, ..self }
     }
 
     /// Reads a header. `supplied` are the columns that come from elsewhere if the table lacks them.

@@ -56,7 +56,7 @@ pub use message::{MESSAGE_LENGTH, shortened};
 pub use notation::Notation;
 pub use number::{DecimalMark, looks_like_number};
 pub use parameters::Parameters;
-pub use quotes::QuoteRow;
+pub use quotes::{QuoteGroup, QuoteOption, QuoteOptions, QuoteRow, QuoteSettings, QuoteTable, Quotes};
 pub use reader::Reader;
 pub use results::{BATCH_ROWS, GREEK_COLUMNS, Outcome, RESULT_COLUMNS, Value, price_rows, status_of};
 pub use row_model::{BookModel, RowModel, constant_model, map_periods};

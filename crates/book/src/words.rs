@@ -142,18 +142,21 @@ pub(crate) const TOUCHES: Words<Touch> = &[
 pub(crate) const PAYOUTS: Words<bool> =
     &[(false, &["domestic", "dom", "cash", "ccy2"]), (true, &["foreign", "for", "asset", "ccy1"])];
 
-pub(crate) const DELTA_CONVENTIONS: Words<DeltaConvention> = &[
-    (DeltaConvention::Spot, &["spot"]),
-    (DeltaConvention::Forward, &["forward", "fwd"]),
-    (
-        DeltaConvention::SpotPremiumAdjusted,
-        &["spot-premium-adjusted", "premium-adjusted-spot", "spot-pa", "pa-spot"],
-    ),
-    (
-        DeltaConvention::ForwardPremiumAdjusted,
-        &["forward-premium-adjusted", "premium-adjusted-forward", "forward-pa", "fwd-pa", "pa-fwd"],
-    ),
-];
+/// The delta up to an expiry of one year, and beyond it.
+pub(crate) const DELTA_CONVENTIONS: Words<[DeltaConvention; 2]> = {
+    use DeltaConvention::*;
+    &[
+        ([Spot; 2], &["spot"]),
+        ([Forward; 2], &["forward", "fwd"]),
+        ([SpotPremiumAdjusted; 2], &["spot-premium-adjusted", "premium-adjusted-spot", "spot-pa", "pa-spot"]),
+        (
+            [ForwardPremiumAdjusted; 2],
+            &["forward-premium-adjusted", "premium-adjusted-forward", "forward-pa", "fwd-pa", "pa-fwd"],
+        ),
+        ([Spot, Forward], &["spot-to-1y"]),
+        ([SpotPremiumAdjusted, ForwardPremiumAdjusted], &["spot-to-1y-premium-adjusted"]),
+    ]
+};
 
 /// `None` is the straddle that is neutral in the row's own convention of delta.
 pub(crate) const ATM_CONVENTIONS: Words<Option<AtmConvention>> = &[

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
-use knockout_book::{Column, Definitions, Header, Settings, Table};
+use knockout_book::{Column, Definitions, QuoteOption, QuoteOptions, Settings, Table};
 
 use crate::define;
 use crate::output::Format;
@@ -34,6 +34,7 @@ const CALIBRATE_EXAMPLES: &str = "\
 Examples:
   knockout calibrate quotes.csv --model heston --output fit.csv
   knockout calibrate quotes.csv --model sabr --per-expiry --fix beta=0.7
+  knockout calibrate chain.csv --model heston-lsv --spot 100 --as-of 2027-01-08 --output fit.csv
   knockout calibrate quotes.csv --model local-vol --output fit.csv
   knockout calibrate quotes.csv --model heston-lsv --touches touches.csv --output fit.csv
   knockout price book.csv --params fit.csv";
@@ -89,7 +90,7 @@ pub(crate) enum Command {
     Price(Price),
     /// List the terms of the expansion for a book, or for one trade given by flags
     Series(Series),
-    /// Fit a model or a whole surface to quoted volatilities
+    /// Fit a model or a whole surface to quoted volatilities or option prices
     #[command(after_help = CALIBRATE_EXAMPLES)]
     Calibrate(Calibrate),
     /// Draw a picture as SVG
@@ -188,7 +189,7 @@ pub(crate) struct Calibrate {
 
 #[derive(Debug, Args)]
 pub(crate) struct Quotes {
-    /// A file of quotes, in any format that a book may have, or - for standard input
+    /// A file of volatilities, FX quotes or listed options, in any format that a book may have, or - for standard input
     #[arg(value_name = "QUOTES")]
     pub(crate) path: PathBuf,
     /// The model to fit: sabr, heston or one from --define; for a whole surface local-vol, or any of those with -lsv
@@ -203,11 +204,10 @@ pub(crate) struct Quotes {
     /// Choose a surface's mixing to match the `market_price` column of this book
     #[arg(long, value_name = "BOOK")]
     pub(crate) touches: Option<PathBuf>,
-    /// With points, a volatility of 20 without a sign is 20% [default: decimal]
-    #[arg(long, value_name = "UNIT", value_parser = PossibleValuesParser::new(Header::VOL_UNITS))]
-    pub(crate) vol_unit: Option<String>,
     #[command(flatten)]
     pub(crate) reading: Reading,
+    #[command(flatten)]
+    pub(crate) layout: LayoutFlags,
     #[command(flatten)]
     pub(crate) columns: ColumnFlags<false>,
 }
@@ -343,7 +343,6 @@ pub(crate) struct Flags {
     pub(crate) columns: Vec<(Column, String)>,
     /// The parameters of the user's models.
     pub(crate) parameters: Vec<(String, String)>,
-    pub(crate) vol_unit: Option<String>,
 }
 
 impl<const BOOK: bool> ColumnFlags<BOOK> {
@@ -375,10 +374,46 @@ impl<const BOOK: bool> FromArgMatches for ColumnFlags<BOOK> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let given = |column: Column| Some((column, matches.get_one::<String>(column.name())?.clone()));
         let columns = Self::columns().filter_map(given).collect();
-        Ok(Self(Flags { columns, parameters: define::flags(matches), vol_unit: None }))
+        Ok(Self(Flags { columns, parameters: define::flags(matches) }))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         Self::from_arg_matches(matches).map(|flags| *self = flags)
+    }
+}
+
+/// One flag for each option that settles how a table of quotes is read.
+#[derive(Debug)]
+pub(crate) struct LayoutFlags(pub(crate) QuoteOptions);
+
+impl Args for LayoutFlags {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        command.args(QuoteOption::ALL.iter().map(|option| {
+            let flag = Arg::new(option.name).long(option.name.replace('_', "-")).help(option.help);
+            let flag = flag.help_heading("Layout (for what the file leaves open)");
+            match option.words {
+                [] => flag.value_name("NAME"),
+                words => flag.value_name("WORD").value_parser(PossibleValuesParser::new(words)),
+            }
+        }))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for LayoutFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self(QuoteOptions::default());
+        flags.update_from_arg_matches(matches).map(|()| flags)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        for QuoteOption { name, .. } in QuoteOption::ALL {
+            let set = matches.get_one::<String>(name).map(|value| self.0.set(name, value)).transpose();
+            set.map_err(|fault| clap::Error::raw(clap::error::ErrorKind::InvalidValue, fault))?;
+        }
+        Ok(())
     }
 }

@@ -5,13 +5,12 @@ use std::io::{self, Write};
 use std::path::{Path, absolute};
 
 use anyhow::{Result, ensure};
-use knockout_book::{FitRow, Fitting, QuoteRow, Table, miss_sheet};
+use knockout_book::{FitRow, Fitting, QuoteRow, miss_sheet};
 
-use crate::arguments::{Calibrate, Flags, Quotes};
+use crate::arguments::{Calibrate, Quotes};
 use crate::context::Context;
 use crate::output::{Format, Sink, write_all};
 use crate::progress::Meter;
-use crate::tables::{Opened, place};
 use crate::{Completion, say};
 
 /// A place that is known to be writable. A file has no draft yet, so Ctrl-C during a fit leaves nothing behind.
@@ -79,19 +78,14 @@ pub(crate) fn fit(
     if let Some(path) = &quotes.touches {
         fitting = fitting.with_touches(context.read_touches(path)?)?;
     }
-    let flags = Flags { vol_unit: quotes.vol_unit.clone(), ..quotes.columns.0.clone() };
-    let (mut opened, mut rows) = (Opened::with(&quotes.path, Table::Quotes, &context, &flags)?, Vec::new());
-    opened.for_each(|interpreter, record| {
-        rows.push(interpreter.reader.quotes(interpreter.cells(record), place(record), record.flaw.cloned()));
-    })?;
-    ensure!(!rows.is_empty(), "{} has no quotes", quotes.path.display());
-    for notice in fitting.check(&opened.interpreter.reader, &rows)? {
+    let read = crate::quotes::read(&quotes.path, &context, &quotes.columns.0, &quotes.layout.0)?;
+    for notice in fitting.check(&read.reader, &read.rows)? {
         say(format_args!("notice: {notice}"));
     }
     if let Some(meter) = &meter {
-        meter.expect_rows(rows.iter().map(QuoteRow::smile).collect::<HashSet<_>>().len() as u64);
+        meter.expect_rows(read.rows.iter().map(QuoteRow::smile).collect::<HashSet<_>>().len() as u64);
     }
-    let fits = fitting.run(rows);
+    let fits = fitting.run(read.rows);
     Ok((fitting, fits))
 }
 

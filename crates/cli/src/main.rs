@@ -5,12 +5,11 @@ mod calibrate;
 mod context;
 mod define;
 mod echo;
-mod guard;
-mod input;
 mod output;
 mod plot;
 mod price;
 mod progress;
+mod quotes;
 mod series;
 mod tables;
 
@@ -20,6 +19,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::CommandFactory;
 use knockout_book::{MESSAGE_LENGTH, shortened};
+use knockout_input as input;
 
 use crate::arguments::{Arguments, Command};
 

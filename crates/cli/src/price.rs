@@ -20,7 +20,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
     let Opened { mut rows, mut interpreter } = Opened::book(&arguments.book)?;
     interpreter.reader.tolerance = settings.tolerance.unwrap_or(Pricer::DEFAULT_TOLERANCE);
     let mut batch = rows.next_batch()?;
-    if batch.len() > 0 {
+    if !batch.is_empty() {
         interpreter.reader.check_book()?;
     }
 
@@ -42,7 +42,7 @@ pub(crate) fn run(arguments: &arguments::Price) -> Result<Completion> {
         if let Some(meter) = &meter { meter.aside(write) } else { write() }
     };
     let mut spent = Batch::default();
-    while batch.len() > 0 {
+    while !batch.is_empty() {
         meter.iter().for_each(|meter| meter.expect_rows(rows.expected()));
         interpreter.observe(&batch);
         let stage = Stage { interpreter: &interpreter, pricer: &pricer, echo: &echo, rows_at_once };

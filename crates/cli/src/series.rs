@@ -16,7 +16,7 @@ pub(crate) fn run(arguments: &arguments::Series) -> Result<Completion> {
     let format = Format::choose(arguments.output.format, path)?;
     let Opened { mut rows, mut interpreter } = Opened::book(&arguments.book)?;
     let mut batch = rows.next_batch()?;
-    if batch.len() > 0 {
+    if !batch.is_empty() {
         interpreter.reader.check_book()?;
     }
     let results = (0..=order).map(|order| format!("term_{order}")).chain(["status".into()]).collect();
@@ -24,7 +24,7 @@ pub(crate) fn run(arguments: &arguments::Series) -> Result<Completion> {
     let mut padding = Padding::new(&echo);
     let mut writer = Writer::new(Sink::for_format(path, format)?, &echo.encoder)?;
     let mut tally = Tally::default();
-    while batch.len() > 0 {
+    while !batch.is_empty() {
         padding.admit(&batch)?;
         interpreter.observe(&batch);
         let line = |index: usize| line(&interpreter, &echo, batch.record(index), order);

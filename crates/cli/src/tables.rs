@@ -24,7 +24,7 @@ pub(crate) struct Opened {
 /// The part of a table that moves through the file.
 pub(crate) struct Rows {
     name: String,
-    source: Source,
+    pub(crate) source: Source,
     handed_out: u64,
     /// The bytes read so far, and the size of the file if it has one.
     position: Arc<AtomicU64>,
@@ -76,34 +76,20 @@ impl Opened {
     }
 
     pub(crate) fn with(path: &Path, table: Table, context: &Context, flags: &Flags) -> Result<Self> {
-        let is_piped = is_piped(path);
-        let name = if is_piped { "standard input".into() } else { path.display().to_string() };
-        let open = || {
-            let position = Arc::<AtomicU64>::default();
-            let (bytes, size): (Box<dyn Read + Send>, _) = if is_piped {
-                (Box::new(io::stdin()), None)
-            } else {
-                let file = File::open(path)?;
-                let size = file.metadata()?.len();
-                (Box::new(Counted(file, position.clone())), Some(size))
-            };
-            let source = Source::open(bytes, context.sheet.as_deref(), table)?;
-            Self::new(
-                Rows { name: name.clone(), source, handed_out: 0, position, size },
-                table,
-                context,
-                flags,
-            )
-        };
-        open().with_context(|| format!("cannot read {name}"))
+        let opened = Rows::open(path, table, context).and_then(|rows| Self::new(rows, table, context, flags));
+        opened.with_context(|| format!("cannot read {}", name_of(path)))
     }
 
     fn new(rows: Rows, table: Table, context: &Context, flags: &Flags) -> Result<Self> {
         let supplied: Vec<Column> = flags.columns.iter().map(|flag| flag.0).collect();
         let names = rows.source.names.clone();
-        let mut header = Header::with_definitions(names, table, &supplied, &context.definitions)?;
-        flags.vol_unit.iter().try_for_each(|unit| header.set_vol_unit(unit))?;
-        header.notice().into_iter().for_each(|notice| say(format_args!("notice: {notice}")));
+        let header = Header::with_definitions(names, table, &supplied, &context.definitions)?;
+        rows.source
+            .notices
+            .iter()
+            .map(String::as_str)
+            .chain(header.notice())
+            .for_each(|notice| say(format_args!("notice: {notice}")));
         let mut reader = Reader::new(header, context.notation);
         reader.calendar.clone_from(&context.calendar);
         reader.curves.clone_from(&context.curves);
@@ -111,9 +97,7 @@ impl Opened {
         if rows.source.delimiter() == Some(b';') {
             reader.notation.expect_either_mark();
         }
-        let unused = |flag: &str| {
-            say(format_args!("warning: --{flag} is not used, because {} has that column", rows.name))
-        };
+        let unused = |flag: &str| warn_unused(flag, &rows.name);
         for (name, value) in &flags.parameters {
             let supplied = reader.supply_parameter(name, Cell::text(value), context.flag_notation);
             if !supplied.with_context(|| format!("--{name}"))? {
@@ -139,7 +123,7 @@ impl Opened {
     pub(crate) fn for_each(&mut self, mut visit: impl FnMut(&Interpreter, Record<'_>)) -> Result<()> {
         loop {
             let batch = self.rows.next_batch()?;
-            if batch.len() == 0 {
+            if batch.is_empty() {
                 return Ok(());
             }
             self.interpreter.observe(&batch);
@@ -149,6 +133,19 @@ impl Opened {
 }
 
 impl Rows {
+    pub(crate) fn open(path: &Path, table: Table, context: &Context) -> Result<Self> {
+        let position = Arc::<AtomicU64>::default();
+        let (bytes, size): (Box<dyn Read + Send>, _) = if is_piped(path) {
+            (Box::new(io::stdin()), None)
+        } else {
+            let file = File::open(path)?;
+            let size = file.metadata()?.len();
+            (Box::new(Counted(file, position.clone())), Some(size))
+        };
+        let source = Source::open(bytes, context.sheet.as_deref(), table)?;
+        Ok(Self { name: name_of(path), source, handed_out: 0, position, size })
+    }
+
     pub(crate) fn next_batch(&mut self) -> Result<Batch> {
         let batch = self.source.next_batch().with_context(|| format!("cannot read {}", self.name))?;
         self.handed_out += batch.len() as u64;
@@ -228,8 +225,17 @@ impl Interpreter {
     }
 }
 
+pub(crate) fn warn_unused(flag: &str, file: &str) {
+    say(format_args!("warning: --{flag} is not used, because {file} has that column"));
+}
+
 pub(crate) fn is_piped(path: &Path) -> bool {
     path == Path::new("-")
+}
+
+/// What messages call the file at `path`.
+pub(crate) fn name_of(path: &Path) -> String {
+    if is_piped(path) { "standard input".into() } else { path.display().to_string() }
 }
 
 pub(crate) fn place(record: Record<'_>) -> Place {

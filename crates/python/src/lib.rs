@@ -1,6 +1,7 @@
 //! The native half of the Python package: columns in, columns out. `python/knockout` is the other half.
 
 mod define;
+mod quotes;
 mod table;
 mod worker;
 
@@ -8,7 +9,7 @@ use std::collections::HashMap;
 
 use knockout::{Pricer, Progress};
 use knockout_book::{
-    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, Outcome, Settings, Sheet, Table, Value, contained, miss_sheet,
+    BATCH_ROWS, Fault, Fitting, GREEK_COLUMNS, Outcome, Settings, Sheet, Value, contained, miss_sheet,
     price_rows,
 };
 use numpy::{IntoPyArray, PyArray1};
@@ -16,6 +17,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
+use crate::quotes::QuoteInput;
 use crate::table::{Beside, Input};
 use crate::worker::interruptible;
 
@@ -77,7 +79,7 @@ fn price<'py>(
 ) -> PyResult<(Numbers<'py>, [Coded<'py>; 2], Kept, Notices)> {
     let Options { method, order, tol, greeks, paths, steps, seed, independent, threads } = options;
     let settings = Settings { method, order, tolerance: tol, greeks, paths, steps, seed, independent };
-    let (progress, mut book) = (Progress::new(), book.open(Table::Book, &beside)?);
+    let (progress, mut book) = (Progress::new(), book.open(&beside)?);
     book.reader.tolerance = tol.unwrap_or(Pricer::DEFAULT_TOLERANCE);
     let pricer = settings.pricer().map_err(refuse)?.with_progress(progress.clone());
     let names: Vec<&str> =
@@ -142,7 +144,7 @@ fn series<'py>(
     order: usize,
     threads: Option<usize>,
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, Option<String>)> {
-    let book = book.open(Table::Book, &beside)?;
+    let book = book.open(&beside)?;
     let rows = interruptible(py, threads, &Progress::new(), |is_cancelled| {
         let cells = book.cells();
         let terms = |index: usize| {
@@ -169,27 +171,22 @@ type Rows<'py> = (Vec<String>, Vec<Vec<Bound<'py, PyAny>>>);
 #[pyfunction]
 fn calibrate<'py>(
     py: Python<'py>,
-    quotes: Input<'py>,
+    quotes: QuoteInput<'py>,
     beside: Beside<'py>,
     model: &str,
     fix: Vec<(String, f64)>,
     per_expiry: bool,
     threads: Option<usize>,
 ) -> PyResult<([Rows<'py>; 2], Notices)> {
-    let (progress, mut quotes) = (Progress::new(), quotes.open(Table::Quotes, &beside)?);
+    let progress = Progress::new();
+    let (quotes, touches) = quotes.read(&beside)?;
     let model = (model, &beside.definitions()?);
     let mut fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
-    if let Some(touches) = quotes.touches.take() {
+    if let Some(touches) = touches {
         fitting = fitting.with_touches(touches).map_err(refuse)?;
     }
-    if quotes.rows == 0 {
-        return Err(refuse("there are no quotes to fit"));
-    }
     let (notices, fits) = interruptible(py, threads, &progress, |_| {
-        let cells = quotes.cells();
-        let rows: Vec<_> =
-            (0..quotes.rows).map(|row| quotes.reader.quotes(cells(row), quotes.place(row), None)).collect();
-        fitting.check(&quotes.reader, &rows).map(|notices| (notices, fitting.run(rows)))
+        fitting.check(&quotes.reader, &quotes.rows).map(|notices| (notices, fitting.run(quotes.rows)))
     })?
     .map_err(refuse)?;
     let object = |value: Value| match value {

@@ -2,7 +2,7 @@
 
 use knockout_book::{
     Calendar, Cell, Cells, Column, CurveRows, CurveTable, Definitions, Header, Notation, Parameters, Place,
-    Reader, Table, Touch, shortened,
+    QuoteTable, Reader, Table, Touch, shortened,
 };
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyTypeError;
@@ -31,7 +31,7 @@ pub(crate) struct Input<'py> {
     /// Whether NaN marks an empty cell, as in pandas.
     nan_is_empty: bool,
     /// Values for columns that the table lacks.
-    fill: Vec<(String, Bound<'py, PyAny>)>,
+    pub(crate) fill: Vec<(String, Bound<'py, PyAny>)>,
     as_of: Option<String>,
 }
 
@@ -45,7 +45,6 @@ pub(crate) struct Beside<'py> {
     touches: Option<Input<'py>>,
     /// The texts of the user's models.
     definitions: Vec<String>,
-    vol_unit: Option<String>,
 }
 
 impl Beside<'_> {
@@ -65,12 +64,11 @@ enum Holidays<'py> {
 
 /// What all tables of a call are read with.
 #[derive(Default)]
-struct Context {
-    calendar: Option<Calendar>,
-    curves: Option<CurveTable>,
+pub(crate) struct Context {
+    pub(crate) calendar: Option<Calendar>,
+    pub(crate) curves: Option<CurveTable>,
     definitions: Definitions,
-    vol_unit: Option<String>,
-    notices: Vec<String>,
+    pub(crate) notices: Vec<String>,
 }
 
 impl Holidays<'_> {
@@ -99,14 +97,14 @@ impl Holidays<'_> {
     }
 }
 
-enum Owned {
+pub(crate) enum Owned {
     Empty,
     Number(f64),
     Text(String),
 }
 
 impl Owned {
-    fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
+    pub(crate) fn new(object: &Bound<'_, PyAny>) -> PyResult<Self> {
         if object.is_none() {
             return Ok(Self::Empty);
         }
@@ -121,7 +119,7 @@ impl Owned {
         Ok(if matches!(text.as_str(), "<NA>" | "NaT") { Self::Empty } else { Self::Text(text) })
     }
 
-    fn cell(&self) -> Cell<'_> {
+    pub(crate) fn cell(&self) -> Cell<'_> {
         match self {
             Self::Empty => Cell::Empty,
             Self::Number(number) => Cell::Number(*number),
@@ -137,6 +135,19 @@ enum Held {
 }
 
 impl Held {
+    #[inline(always)]
+    fn cell(&self, row: usize, nan_is_empty: bool) -> Cell<'_> {
+        let cell = match self {
+            Self::Floats(floats) => Cell::Number(floats[row]),
+            Self::Objects(objects) => objects[row].cell(),
+        };
+        if nan_is_empty && matches!(cell, Cell::Number(number) if number.is_nan()) {
+            Cell::Empty
+        } else {
+            cell
+        }
+    }
+
     fn len(&self) -> usize {
         match self {
             Self::Floats(floats) => floats.len(),
@@ -169,28 +180,61 @@ pub(crate) struct Opened {
     pub(crate) rows: usize,
     /// What to tell the user once, of this table and of those beside it.
     pub(crate) notices: Vec<String>,
-    /// The market prices beside a table of quotes.
-    pub(crate) touches: Option<Vec<Touch>>,
     columns: Vec<(Slot, Held)>,
     is_scalar: bool,
     nan_is_empty: bool,
 }
 
-impl Input<'_> {
-    /// Opens a book or a table of quotes.
-    pub(crate) fn open(&self, table: Table, beside: &Beside<'_>) -> PyResult<Opened> {
-        let calendar =
-            beside.holidays.as_ref().map(|holidays| holidays.calendar(self.notation()?)).transpose()?;
-        let (definitions, vol_unit) = (beside.definitions()?, beside.vol_unit.clone());
-        let mut context = Context { calendar, definitions, vol_unit, ..Context::default() };
-        if let Some(curves) = &beside.curves {
+impl Beside<'_> {
+    /// The calendar, the curves and the user's models, for a table in `notation`.
+    pub(crate) fn context(&self, notation: Notation) -> PyResult<Context> {
+        let calendar = self.holidays.as_ref().map(|holidays| holidays.calendar(notation)).transpose()?;
+        let mut context = Context { calendar, definitions: self.definitions()?, ..Context::default() };
+        if let Some(curves) = &self.curves {
             let curves = curves.open_with(Table::Curves, &context)?;
             let (mut rows, cells) = (CurveRows::new(&curves.reader).map_err(refuse)?, curves.cells());
             (0..curves.rows).for_each(|row| rows.add(&curves.reader, cells(row), curves.place(row), None));
             context.curves = Some(rows.finish());
             context.notices.clone_from(&curves.notices);
         }
-        let mut opened = self.open_with(table, &context)?;
+        Ok(context)
+    }
+
+    /// The market prices beside a table of quotes.
+    pub(crate) fn touches(&self, context: &mut Context) -> PyResult<Option<Vec<Touch>>> {
+        let Some(book) = &self.touches else { return Ok(None) };
+        let book = book.open_with(Table::Touches, context)?;
+        let cells = book.cells();
+        let touches =
+            (0..book.rows).filter_map(|row| book.reader.touch(cells(row), book.place(row), None).transpose());
+        let touches = touches.collect::<Result<_, _>>();
+        context.notices.extend(book.reader.header.notice().map(str::to_owned));
+        touches.map(Some).map_err(|fault| refuse(format!("cannot read the touches: {fault}")))
+    }
+}
+
+/// The column of `table` that a keyword names. `own` are the other keywords that there are.
+pub(crate) fn keyword(name: &str, table: Table, own: &[&str]) -> PyResult<Column> {
+    Header::recognise(name, table).ok_or_else(|| {
+        let known: Vec<&str> =
+            own.iter().copied().chain(Column::of(table).map(|column| column.name())).collect();
+        PyTypeError::new_err(format!(
+            "unexpected keyword '{}'; the columns are {}",
+            shortened(name, 40),
+            known.join(", ").replace("lambda", "lambda_")
+        ))
+    })
+}
+
+pub(crate) fn twice(name: &str) -> PyErr {
+    refuse(format!("{name} is given as a keyword, but the table has that column"))
+}
+
+impl Input<'_> {
+    /// Opens a book.
+    pub(crate) fn open(&self, beside: &Beside<'_>) -> PyResult<Opened> {
+        let context = beside.context(self.notation()?)?;
+        let mut opened = self.open_with(Table::Book, &context)?;
         if let Some(fits) = &beside.params {
             let (fits, mut parameters) =
                 (fits.open_with(Table::Parameters, &context)?, Parameters::default());
@@ -201,38 +245,55 @@ impl Input<'_> {
             opened.notices.extend(notices);
             opened.reader.parameters = Some(parameters);
         }
-        if let Some(book) = &beside.touches {
-            let book = book.open_with(Table::Touches, &context)?;
-            let cells = book.cells();
-            let touches = (0..book.rows)
-                .filter_map(|row| book.reader.touch(cells(row), book.place(row), None).transpose());
-            let touches = touches.collect::<Result<_, _>>();
-            opened.touches =
-                Some(touches.map_err(|fault| refuse(format!("cannot read the touches: {fault}")))?);
-            opened.notices.extend(book.reader.header.notice().map(str::to_owned));
-        }
-        if table == Table::Book {
-            opened.reader.check_book().map_err(refuse)?;
-        }
+        opened.reader.check_book().map_err(refuse)?;
         Ok(opened)
     }
 
-    fn notation(&self) -> PyResult<Notation> {
+    /// The column at `index`, with one value or one for each row.
+    fn held(&self, index: usize) -> PyResult<Held> {
+        let held = match self.column.call1((index,))?.extract()? {
+            Given::Floats(floats) => Held::Floats(floats.as_array().to_vec()),
+            Given::Objects(objects) => {
+                Held::Objects(objects.iter().map(|object| Owned::new(&object)).collect::<PyResult<_>>()?)
+            }
+        };
+        let (len, rows) = (held.len(), self.rows.unwrap_or(1));
+        if len != rows && len != 1 {
+            return Err(refuse(format!(
+                "column {} has {len} values, but there are {rows} rows",
+                self.names[index]
+            )));
+        }
+        Ok(held)
+    }
+
+    /// Adds all rows to a table of quotes. A column that has no single value in each row can be no quote.
+    pub(crate) fn add_to(&self, table: &mut QuoteTable) -> PyResult<()> {
+        let held = |index: usize| match self.held(index) {
+            Err(_) if !Header::is_read(&self.names[index], Table::Quotes) => {
+                Ok(Held::Objects(vec![Owned::Empty]))
+            }
+            held => held,
+        };
+        let columns = (0..self.names.len()).map(held).collect::<PyResult<Vec<Held>>>()?;
+        for row in 0..self.rows.unwrap_or(1) {
+            let cells = columns
+                .iter()
+                .map(|held| held.cell(if held.len() == 1 { 0 } else { row }, self.nan_is_empty));
+            table.add_row(Place::Row(row as u64), cells, None);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn notation(&self) -> PyResult<Notation> {
         Notation::new(None, None, self.as_of.as_deref()).map_err(refuse)
     }
 
     fn open_with(&self, table: Table, context: &Context) -> PyResult<Opened> {
         let is_own = |name: &str| table == Table::Book && context.definitions.has_parameter(name);
-        let unknown = |name: &str| {
-            let own = context.definitions.parameters().into_iter().filter(|name| is_own(name));
-            let known: Vec<&str> = own.chain(Column::of(table).map(|column| column.name())).collect();
-            PyTypeError::new_err(format!(
-                "unexpected keyword '{}'; the columns are {}",
-                shortened(name, 40),
-                known.join(", ").replace("lambda", "lambda_")
-            ))
-        };
-        let known = |name: &String| Header::recognise(name, table).ok_or_else(|| unknown(name));
+        let own: Vec<&str> =
+            context.definitions.parameters().into_iter().filter(|name| is_own(name)).collect();
+        let known = |name: &String| keyword(name, table, &own);
         self.names
             .iter()
             .filter(|name| self.keywords && !is_own(name))
@@ -241,17 +302,13 @@ impl Input<'_> {
         let supplied = fill.iter().map(|(name, _)| known(name)).collect::<PyResult<Vec<Column>>>()?;
 
         let notation = self.notation()?;
-        let mut header = Header::with_definitions(self.names.clone(), table, &supplied, &context.definitions)
+        let header = Header::with_definitions(self.names.clone(), table, &supplied, &context.definitions)
             .map_err(refuse)?;
-        let mut unit = context.vol_unit.iter().filter(|_| table == Table::Quotes);
-        unit.try_for_each(|unit| header.set_vol_unit(unit)).map_err(refuse)?;
         let mut reader = Reader::new(header, notation);
         reader.calendar.clone_from(&context.calendar);
         reader.curves.clone_from(&context.curves);
         let notices =
             context.notices.iter().cloned().chain(reader.header.notice().map(str::to_owned)).collect();
-        let twice =
-            |name: &str| refuse(format!("{name} is given as a keyword, but the table has that column"));
         for (name, value) in own_fill {
             let supplied = reader.supply_parameter(name, Owned::new(value)?.cell(), notation);
             if !supplied.map_err(|fault| refuse(format!("{name}: {fault}")))? {
@@ -273,25 +330,13 @@ impl Input<'_> {
         for (slot, index) in known.chain(own).collect::<Vec<_>>() {
             // The parameters of the user's models are numbers like any other model's.
             let column = if let Slot::Known(column) = slot { column } else { Column::Rho };
-            let held = match self.column.call1((index,))?.extract()? {
-                Given::Floats(floats) => Held::Floats(floats.as_array().to_vec()),
-                Given::Objects(objects) => {
-                    let cells =
-                        objects.iter().map(|object| Owned::new(&object)).collect::<PyResult<Vec<_>>>()?;
-                    for cell in cells.iter().filter(|_| column.is_numeric()) {
-                        if let Owned::Text(text) = cell {
-                            reader.notation.observe(column, text);
-                        }
+            let held = self.held(index)?;
+            if let (Held::Objects(cells), true) = (&held, column.is_numeric()) {
+                for cell in cells {
+                    if let Owned::Text(text) = cell {
+                        reader.notation.observe(column, text);
                     }
-                    Held::Objects(cells)
                 }
-            };
-            let len = held.len();
-            if len != rows && len != 1 {
-                return Err(refuse(format!(
-                    "column {} has {len} values, but there are {rows} rows",
-                    self.names[index]
-                )));
             }
             columns.push((slot, held));
         }
@@ -299,7 +344,6 @@ impl Input<'_> {
             reader,
             rows,
             notices,
-            touches: None,
             columns,
             is_scalar: self.rows.is_none(),
             nan_is_empty: self.nan_is_empty,
@@ -310,17 +354,7 @@ impl Input<'_> {
 impl Opened {
     /// A function that gives the cells of a row. Columns that hold for every row are looked at once.
     pub(crate) fn cells<'a>(&'a self) -> impl Fn(usize) -> Cells<'a> + Sync {
-        let cell = |held: &'a Held, row: usize| {
-            let cell = match held {
-                Held::Floats(floats) => Cell::Number(floats[row]),
-                Held::Objects(objects) => objects[row].cell(),
-            };
-            if self.nan_is_empty && matches!(cell, Cell::Number(number) if number.is_nan()) {
-                Cell::Empty
-            } else {
-                cell
-            }
-        };
+        let cell = |held: &'a Held, row: usize| held.cell(row, self.nan_is_empty);
         let (constant, varying): (Vec<_>, Vec<_>) =
             self.columns.iter().partition(|(_, held)| held.len() == 1);
         let mut common = Cells::default();

@@ -23,6 +23,7 @@ def run_examples(page):
         "README.md",
         "crates/python/README.md",
         "docs/python.md",
+        "docs/quotes.md",
         "docs/curves.md",
         "docs/surfaces.md",
         "docs/own-model.md",

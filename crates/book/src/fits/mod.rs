@@ -12,12 +12,11 @@ use rayon::prelude::*;
 pub use self::layout::{Sheet, miss_sheet};
 pub use self::method::Found;
 use self::method::Method;
-use crate::lookalike::Lookalikes;
 use crate::message::{joined, rounded, some_of};
 use crate::parameters::AT;
-use crate::quotes::{Quoted, UNNAMED};
+use crate::quotes::UNNAMED;
 use crate::results::status_of;
-use crate::{Column, Definitions, Fault, QuoteRow, Reader, RowModel, Touch, contained};
+use crate::{Column, Definitions, Fault, QuoteGroup, QuoteRow, Reader, RowModel, Touch, contained};
 
 /// The settings of `calibrate`.
 #[derive(Clone, Debug)]
@@ -115,22 +114,7 @@ impl Fitting {
 
     /// Fits all groups of `rows`, in the order in which they first appear.
     pub fn run(&self, rows: Vec<QuoteRow>) -> Vec<FitRow> {
-        let (mut groups, mut positions) = (Vec::<Vec<QuoteRow>>::new(), HashMap::new());
-        for row in rows {
-            let setting = row.quoted.as_ref().ok().map(Quoted::setting).filter(|_| self.per_expiry);
-            let key = (
-                row.smile.clone(),
-                setting.map(|(market, expiry)| (market.spot().to_bits(), expiry.to_bits())),
-            );
-            let position = *positions.entry(key).or_insert(groups.len());
-            groups.resize_with(groups.len().max(position + 1), Vec::new);
-            groups[position].push(row);
-        }
-        let mut lookalikes = Lookalikes::default();
-        groups.iter().for_each(|rows| lookalikes.add(&rows[0].smile));
-        for first in groups.iter_mut().map(|rows| &mut rows[0]) {
-            first.doubts.extend(lookalikes.doubt(&first.smile));
-        }
+        let groups = QuoteRow::grouped(rows, self.per_expiry);
         let count = groups.len();
         let mut fits: Vec<FitRow> =
             groups.into_par_iter().with_max_len(1).map(|rows| self.fit(rows, count)).collect();
@@ -146,16 +130,8 @@ impl Fitting {
 
     /// Fits one of so many `groups`.
     fn fit(&self, rows: Vec<QuoteRow>, groups: usize) -> FitRow {
-        let (mut name, mut smiles, mut left_out, mut doubts) =
-            (String::new(), Vec::<Smile>::new(), Vec::new(), Vec::new());
+        let QuoteGroup { mut name, smiles, left_out, mut doubts } = QuoteGroup::new(&rows);
         let mixings = if self.method.has_mixing() { mixings(&rows) } else { Ok(HashMap::new()) };
-        for row in rows {
-            name = row.smile;
-            doubts.extend(row.doubts);
-            let added =
-                row.quoted.and_then(|quoted| add(&mut smiles, quoted).map_err(|error| error.to_string()));
-            left_out.extend(added.err());
-        }
         if let Some(smile) = smiles.first().filter(|_| self.per_expiry) {
             name = format!("{name}{AT}{}", rounded(smile.expiry()));
         }
@@ -189,7 +165,7 @@ fn belongs(touch: &Touch, name: &str, groups: usize) -> bool {
 fn mixings(rows: &[QuoteRow]) -> Result<HashMap<u64, f64>, Fault> {
     let mut mixings = HashMap::new();
     for row in rows {
-        let Ok((_, expiry)) = row.quoted.as_ref().map(Quoted::setting) else { continue };
+        let Some(expiry) = row.expiry() else { continue };
         let Some(mixing) = row.mixing.clone().map_err(Fault::of_row)? else { continue };
         if let Some(other) = mixings.insert(expiry.to_bits(), mixing).filter(|&other| other != mixing) {
             let expiry = rounded(expiry);
@@ -212,21 +188,6 @@ fn mixed(smiles: &[Smile], mixings: &HashMap<u64, f64>) -> Result<Vec<Smile>, Fa
         ))),
     };
     smiles.iter().map(with_mixing).collect()
-}
-
-/// Adds a strike to the smile of its expiry and market, or starts a new smile.
-fn add(smiles: &mut Vec<Smile>, quoted: Quoted) -> Result<(), knockout::Error> {
-    match quoted {
-        Quoted::Fx(smile) => smiles.push(smile),
-        Quoted::Strike { empty, strike, vol } => {
-            let setting = (*empty.market(), empty.expiry());
-            match smiles.iter_mut().rfind(|smile| (*smile.market(), smile.expiry()) == setting) {
-                Some(smile) => *smile = std::mem::replace(smile, empty).with_quote(strike, vol)?,
-                None => smiles.push(empty.with_quote(strike, vol)?),
-            }
-        }
-    }
-    Ok(())
 }
 
 impl FitRow {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use rust_xlsxwriter::{ExcelDateTime, Format, Workbook};
 
 use super::{Field, seal};
-use crate::guard::without_panic;
+use crate::input::without_panic;
 use crate::input::{Kind, percentage};
 use crate::say;
 

@@ -2,12 +2,14 @@
 
 mod accepted;
 mod calibrate;
+mod chains;
 mod formulas;
 mod layouts;
 mod limits;
 mod manual;
 mod output;
 mod plots;
+mod quotes;
 mod refused;
 mod saved;
 mod sheets;

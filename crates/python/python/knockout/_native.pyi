@@ -3,6 +3,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from ._quotes import QuoteInput
 from ._tables import Input
 
 __version__: str
@@ -18,5 +19,5 @@ def price(
 ]: ...
 def series(book: Input, beside: _Beside, order: int, threads: int | None) -> tuple[NDArray[np.float64], str | None]: ...
 def calibrate(
-    quotes: Input, beside: _Beside, model: str, fix: list[tuple[str, float]], per_expiry: bool, threads: int | None
+    quotes: QuoteInput, beside: _Beside, model: str, fix: list[tuple[str, float]], per_expiry: bool, threads: int | None
 ) -> tuple[list[tuple[list[str], list[list[float | str | None]]]], list[str]]: ...

@@ -63,11 +63,10 @@ def beside(
     params: Any = None,
     curves: Any = None,
     touches: Any = None,
-    vol_unit: str | None = None,
 ) -> dict[str, object]:
     """What the rows of `table` may refer to, as the native module takes it."""
     frames = dict(params=params, curves=curves, touches=touches)
     tables = {name: None if frame is None else from_frame(frame, {}, table.as_of) for name, frame in frames.items()}
     models = [*defined(define), *table.models, *(tables["params"].models if tables["params"] else [])]
     definitions = [model.to_toml() for model in dict.fromkeys(models)]
-    return dict(tables, holidays=holidays(calendar, table.as_of), definitions=definitions, vol_unit=vol_unit)
+    return dict(tables, holidays=holidays(calendar, table.as_of), definitions=definitions)

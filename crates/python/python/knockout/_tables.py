@@ -107,7 +107,7 @@ def from_keywords(columns: Mapping[str, Any], as_of: Date | None) -> tuple[Input
     return table, shape
 
 
-def _library(frame: Any) -> str:
+def library_of(frame: Any) -> str:
     if isinstance(frame, Mapping):
         return "dict"
     for kind in type(frame).__mro__:
@@ -118,9 +118,9 @@ def _library(frame: Any) -> str:
 
 
 def _series(frame: Any, index: int) -> Any:
-    if _library(frame) == "dict":
+    if library_of(frame) == "dict":
         return list(frame.values())[index]
-    if _library(frame) == "polars":
+    if library_of(frame) == "polars":
         return frame.to_series(index)
     width = len(frame.columns)
     return frame.iloc[:, index] if index < width else frame.index.get_level_values(_levels(frame)[index - width])
@@ -128,7 +128,7 @@ def _series(frame: Any, index: int) -> Any:
 
 def _levels(frame: Any) -> list[str]:
     """The named levels of a pandas index. They are read like columns, and stay in the index."""
-    names = frame.index.names if _library(frame) == "pandas" else []
+    names = frame.index.names if library_of(frame) == "pandas" else []
     return [name for name in names if isinstance(name, str) and name not in frame.columns]
 
 
@@ -142,7 +142,7 @@ def _frame_array(name: str, values: Any, names: list[str]) -> NDArray[Any]:
 
 def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input:
     """The frame's own columns, and `fill` for those that it lacks."""
-    library = _library(frame)
+    library = library_of(frame)
     names = [str(name) for name in (frame if library == "dict" else frame.columns)] + _levels(frame)
 
     def array(index: int) -> NDArray[Any]:
@@ -172,7 +172,7 @@ def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input
 
 def like(frame: Any, columns: Mapping[str, NDArray[Any]], kept: list[tuple[int, str]] | None = None) -> Any:
     """A frame of the same library with `columns`, after those of `frame` that are `kept` under new names."""
-    library = _library(frame)
+    library = library_of(frame)
     if library == "dict":
         return {name: _series(frame, index) for index, name in kept or []} | dict(columns)
     module = importlib.import_module(library)
