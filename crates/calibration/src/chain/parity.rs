@@ -15,6 +15,9 @@ const LEAST_SPREAD: f64 = 1e-3;
 /// and the put at the money by a tenth of their size.
 const TOLERATED: f64 = 0.05;
 
+/// The steps in which prices are quoted.
+const TICKS: [f64; 4] = [0.05, 0.01, 1e-3, 1e-4];
+
 /// A strike with both a call and a put.
 #[derive(Clone, Copy, Debug)]
 struct Pair {
@@ -31,6 +34,8 @@ struct Pair {
 pub(super) struct Line {
     pairs: Vec<Pair>,
     is_in_underlying: bool,
+    /// The step of the prices, or 0 if they are not rounded.
+    tick: f64,
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {
@@ -87,7 +92,10 @@ impl Line {
         let reach = REACH * unit * pairs[0].straddle;
         pairs.truncate(pairs.partition_point(|pair| (pair.strike - centre).abs() <= reach).max(FEWEST));
         let pairs = without_outliers(pairs);
-        (!pairs.is_empty()).then_some(Self { pairs, is_in_underlying: chain.is_in_underlying })
+        let prices = || chain.options.iter().filter_map(|option| option.prices).flatten();
+        let divides = |tick: &f64| prices().all(|price| (price / tick - (price / tick).round()).abs() < 1e-6);
+        let tick = TICKS.into_iter().find(divides).unwrap_or(0.0);
+        (!pairs.is_empty()).then_some(Self { pairs, tick, is_in_underlying: chain.is_in_underlying })
     }
 
     fn weight(&self, pair: &Pair) -> f64 {
@@ -131,6 +139,8 @@ impl Line {
             self.sum(|pair| (pair.difference - difference + discount * (pair.strike - strike)).powi(2));
         // Two pairs are always on a line, so only their spreads tell the noise.
         let noise = if count > 2.0 { misses / (count - 2.0) } else { 1.0 };
+        // Rounded prices may lie exactly on a wrong line.
+        let noise = noise.max(self.sum(|_| self.tick.powi(2) / 12.0) / count);
         (discount > 0.0).then(|| (-discount.ln() / expiry, noise / spread / (discount * expiry).powi(2)))
     }
 }

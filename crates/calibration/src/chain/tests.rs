@@ -76,9 +76,10 @@ fn an_expiry_that_tells_little_leans_on_the_others() {
         chain(1.0, options(&STRIKES, at(1.0), tight)),
     ];
     for implied in Chain::smiles(&chains).unwrap() {
-        // Alone, a cent in four days is a rate of 17%.
+        // Alone, the prices of the first expiry would give a rate of 0.
         assert!((implied.smile().market().rate() - RATE).abs() < 0.003, "{implied:?}");
-        assert_true(implied.smile(), if implied.smile().expiry() < 0.1 { 3e-3 } else { 1e-4 });
+        // A cent is worth 3e-3 at the first expiry, and that error in the rate 5e-4 at the others.
+        assert_true(implied.smile(), if implied.smile().expiry() < 0.1 { 3e-3 } else { 5e-4 });
     }
 }
 
@@ -99,6 +100,6 @@ fn a_wide_market_weighs_less() {
     };
     let implied = Chain::smiles(&[chain(0.5, options(&STRIKES, at(0.5), market))]).unwrap().remove(0);
     let weights: Vec<f64> = implied.smile().weights().collect();
-    // The spread is 50 times that of the next strike, whose vega is the same within a few percent.
-    assert!(weights[3] == 1.0 && (weights[4] - 0.02).abs() < 0.001, "{weights:?}");
+    // The spread is 50 times that of the other strikes, the best of which have its vega within a tenth.
+    assert!(weights[3] == 1.0 && (weights[4] - 0.02).abs() < 0.002, "{weights:?}");
 }
