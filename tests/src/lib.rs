@@ -5,6 +5,7 @@ pub mod exact;
 pub mod gallery;
 pub mod quotes;
 pub mod random;
+pub mod risk;
 pub mod surfaces;
 pub mod sweep;
 pub mod timed;

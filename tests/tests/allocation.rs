@@ -29,8 +29,9 @@ fn the_memory_of_a_grid_does_not_grow_with_the_periods() -> anyhow::Result<()> {
         let models = (1..periods).try_fold(Periods::new(model(0)?), later)?;
         let contract = Contract::new(Payoff::call(100.0)?, 1.0)?.with_barrier(Barrier::up_out(125.0)?);
         let market = Market::new(100.0)?;
-        let price =
-            move || assert!(Pricer::pde().price(&models, &contract, &market).unwrap().warning().is_none());
+        // Greeks keep both in double precision.
+        let pricer = Pricer::pde().with_greeks()?;
+        let price = move || assert!(pricer.price(&models, &contract, &market).unwrap().warning().is_none());
         // A new thread has no buffers yet.
         Ok(std::thread::spawn(|| allocation_counter::measure(price).bytes_max).join().unwrap())
     };

@@ -5,8 +5,10 @@ mod books;
 mod check;
 mod compare;
 mod fits;
+mod margins;
 mod program;
 mod reproduce;
+mod risk;
 mod series;
 mod stream;
 mod surfaces;
@@ -52,6 +54,10 @@ enum Task {
         #[arg(long, default_value_t = 0)]
         seed: u64,
     },
+    /// Compare sensitivities with differences of tight prices
+    Risk(risk::Check),
+    /// Turn each measured constant of the PDE's error control, and show the work and the misses
+    Margins(margins::Study),
     /// Fit a leverage to each file of quotes in a folder, and price the quotes again from the saved fit
     Surfaces {
         /// The folder
@@ -86,6 +92,8 @@ fn main() -> Result<()> {
         Task::Sweep(sweep) => sweep.run(),
         Task::Series(study) => study.run(),
         Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
+        Task::Risk(check) => check.run(),
+        Task::Margins(study) => study.run(),
         Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
         Task::Fits(fits) => fits.run(),
         Task::Compare { parts, published } => compare::run(&parts, &published),

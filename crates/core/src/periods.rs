@@ -26,6 +26,13 @@ pub struct Rest<M> {
     pub(crate) leverage: Option<Leverage>,
 }
 
+impl<M> Rest<M> {
+    /// Each model, with the time from which it holds.
+    pub fn later(&self) -> impl Iterator<Item = (f64, &M)> {
+        self.times.iter().copied().zip(&self.models)
+    }
+}
+
 impl<M> Periods<M> {
     /// The most periods.
     pub const MAX_PERIODS: usize = 1000;
@@ -49,8 +56,7 @@ impl<M> Periods<M> {
 
     /// Each model, with the time in years from which it holds.
     pub fn models(&self) -> impl Iterator<Item = (f64, &M)> {
-        let later = self.rest.iter().flat_map(|rest| rest.times.iter().copied().zip(&rest.models));
-        [(0.0, &self.first)].into_iter().chain(later)
+        [(0.0, &self.first)].into_iter().chain(self.rest.iter().flat_map(|rest| rest.later()))
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Leg {
 pub struct Reduction {
     /// The part that needs no model.
     pub known: Jet,
+    /// Whether that is paid today. Otherwise it is delivered at expiry.
+    pub is_paid: bool,
     /// The rest.
     pub legs: SmallVec<[Leg; 2]>,
 }
@@ -156,6 +158,7 @@ impl<'a> Builder<'a> {
             (Some(side), _) if knocks_out[side] && deferred => return self.add_forward(holding(side)),
             (Some(side), _) if knocks_out[side] => {
                 self.sum.known = Jet::holding(holding(side), [0.0; 2]);
+                self.sum.is_paid = true;
                 return;
             }
             (_, None) => self.add_option(1.0, NEITHER, Holding::NONE, Rebate::default()),

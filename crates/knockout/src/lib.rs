@@ -19,6 +19,7 @@
 //! | choose a model | [`Sabr`], [`Heston`], [`BlackScholes`], or your own as a [`Definition`] or a [`Model`] |
 //! | let things change with time | [`Curves`], [`Periods`], [`Schedule`] |
 //! | price it, or a book of them | [`Pricer`] |
+//! | get its derivatives in all that it depends on | [`Pricer::risk`] |
 //! | see the terms of the expansion | [`Series`] |
 //! | fit a model to quotes | [`calibration`] |
 //!
@@ -31,6 +32,7 @@ mod ladder;
 mod mixing;
 mod price;
 mod pricer;
+mod risk;
 mod series;
 mod settings;
 mod trade;
@@ -44,6 +46,7 @@ pub use knockout_mc::Simulation;
 pub use knockout_models::{AnyModel, BlackScholes, Heston, Parameter, Parametric, Sabr};
 pub use price::{Method, Price, Warning};
 pub use pricer::Pricer;
+pub use risk::{RiskFactor, Sensitivity};
 pub use series::Series;
 pub use trade::Trade;
 

@@ -48,6 +48,8 @@ pub enum Warning {
     GreeksNotSettled,
     /// The trade ends after the last expiry that the leverage was fitted to. Its last period was held on.
     BeyondSurface,
+    /// A sensitivity was still changing when the work ran out.
+    SensitivityNotSettled,
 }
 
 impl fmt::Display for Warning {
@@ -59,6 +61,9 @@ impl fmt::Display for Warning {
             }
             Self::GreeksNotSettled => {
                 "the price meets the tolerance but the Greeks may be off by more than 1%"
+            }
+            Self::SensitivityNotSettled => {
+                "the sensitivity was still changing by more than 1% on the finest grid"
             }
             Self::BeyondSurface => {
                 "the trade ends after the surface's last expiry, so its last period was held on"

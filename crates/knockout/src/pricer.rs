@@ -2,9 +2,11 @@
 
 use knockout_core::{Contract, Curves, Error, Market, Progress, TermModel, check};
 use knockout_mc::Simulation;
+use knockout_models::Parametric;
 
 use crate::book;
 use crate::price::Price;
+use crate::risk::{self, Sensitivity};
 use crate::series::check_order;
 use crate::settings::{Engine, Settings};
 use crate::trade::Trade;
@@ -107,6 +109,15 @@ impl Pricer {
     /// not depend on the number of threads. A trade that fails does not affect the others.
     pub fn price_book<M: TermModel + PartialEq>(&self, trades: &[Trade<M>]) -> Vec<Result<Price, Error>> {
         book::price(&self.0, trades)
+    }
+
+    /// The derivatives of a trade's price in the spot, in each rate, pillar and cash dividend, and in each parameter of
+    /// each period. They all come from one solve back in time and one forward, so the method must be `auto` or `pde`.
+    ///
+    /// At the default tolerance each is good to 1%, or else to 1e-4 of the notional when its factor changes by its own
+    /// size. Both scale with the tolerance.
+    pub fn risk<M: TermModel<Model: Parametric>>(&self, trade: &Trade<M>) -> Result<Vec<Sensitivity>, Error> {
+        risk::risk(&self.0, trade)
     }
 }
 

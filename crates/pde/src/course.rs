@@ -1,7 +1,10 @@
 //! The models and the carry of a problem as functions of time.
 
-use knockout_core::Period;
 use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Period};
+
+/// The most monitoring dates.
+pub const MAX_DATES: u32 = 10_000;
 
 /// A stretch of time with one model.
 #[derive(Clone, Copy)]
@@ -45,6 +48,16 @@ impl<'a> Course<'a> {
             varies: models.iter().map(|model| model.depends_on_spot()).collect(),
             joints: models.iter().map(|model| model.joints()).collect(),
         }
+    }
+
+    /// The same, unless there are too many dates.
+    pub(crate) fn checked(models: &'a [&'a dyn Dynamics], periods: &'a [Period]) -> Result<Self, Error> {
+        let dates: u32 = periods.iter().filter_map(|period| period.dates).sum();
+        if dates > MAX_DATES {
+            let allowed = format!("at most {MAX_DATES} for the PDE; method mc takes more");
+            return Err(Error::invalid_parameter("monitoring", dates.into(), allowed));
+        }
+        Ok(Self::new(models, periods))
     }
 
     /// The model that holds today.

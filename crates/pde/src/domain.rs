@@ -3,19 +3,26 @@
 use knockout_core::{Hedge, Period, Problem, Rebate, Segment};
 
 use crate::course::Course;
-use crate::reach::{Carry, FINEST, Travel};
+use crate::reach::{Carry, FINEST, Scales, Travel};
+use crate::tuning::knobs;
+
+knobs! {
+    /// How far the factor goes on the path that sets the spot's volatility, as a fraction of the standard deviations that a
+    /// grid covers. A path is far out only if both its volatility and its own noise are high, so neither has to go all the way.
+    WILD = 0.7;
+    /// How far an artificial end is from a feature: it is wrong only for paths that get there and come back.
+    THERE_AND_BACK = 0.55;
+    /// The same beyond a barrier that has dates, where paths are already close.
+    BEYOND_DATES = 0.75;
+}
 
 /// The lower and the upper side, as directions.
 pub(crate) const SIDES: [f64; 2] = [-1.0, 1.0];
 
-// Each of these is a fraction of the standard deviations that a grid covers. A path is far out only if both
-// its volatility and its own noise are high, so neither has to go all the way.
-/// How far the factor goes on the path that sets the spot's volatility.
-const WILD: f64 = 0.7;
-/// How far an artificial end is from a feature: it is wrong only for paths that get there and come back.
-const THERE_AND_BACK: f64 = 0.55;
-/// The same beyond a barrier that has dates, where paths are already close.
-const BEYOND_DATES: f64 = 0.75;
+/// A barrier or a kink is dropped only from this many more standard deviations on, since that is wrong for all that get there.
+const OUT_OF_REACH: f64 = 1.0;
+/// A bound on the chance of a move in x allows e to this for the prefactor of a normal tail.
+const TAIL_SLACK: f64 = 2.0;
 
 /// Where x was before the spot fell by `drop`.
 pub(crate) fn before_drop(x: f64, drop: f64) -> f64 {
@@ -25,6 +32,14 @@ pub(crate) fn before_drop(x: f64, drop: f64) -> f64 {
 /// Where x is after that. It is −∞ for a spot of zero.
 pub(crate) fn after_drop(x: f64, drop: f64) -> f64 {
     if drop == 0.0 { x } else { x + (-(drop * (-x).exp()).min(1.0)).ln_1p() }
+}
+
+/// What a grid is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Price,
+    Greeks,
+    Risk,
 }
 
 /// A problem without the barriers and kinks that are out of reach.
@@ -46,7 +61,6 @@ pub(crate) struct Domain<'a> {
     pub(crate) drift: [f64; 2],
     /// Whether the payoff grows with the spot up to a barrier, so that rare high spots count for more.
     pub(crate) by_shares: bool,
-    pub(crate) magnitude: f64,
     travel: Travel<'a>,
     deviations: f64,
     /// The spot is a supermartingale, so a factor eˣ up or down is worth at most e⁻ˣ of a bounded payoff.
@@ -57,10 +71,11 @@ pub(crate) struct Domain<'a> {
 impl<'a> Domain<'a> {
     /// Leaves out what is more than about `deviations` away from all `spots`.
     pub(crate) fn new(
-        course: &'a Course<'a>,
+        (course, scales): (&'a Course<'a>, &Scales),
         problem: &'a Problem,
         spots: [f64; 2],
         deviations: f64,
+        purpose: Purpose,
     ) -> Self {
         let top = problem.segments[problem.segments.len() - 1];
         let grows = |level: f64| {
@@ -69,15 +84,16 @@ impl<'a> Domain<'a> {
         };
         let mut uppers = course.periods.iter().map(|period| period.corridor[1]);
         let by_shares = uppers.any(|level| 0.0 < level && level.is_finite() && grows(level));
-        let travel = Travel::new(course, WILD * deviations, by_shares);
+        let travel = Travel::new(course, scales, WILD.get() * deviations, by_shares);
         let drifts = course.periods.iter().map(|period| course.drift(period.end));
         let drift = drifts.fold([0.0_f64; 2], |[low, high], drift| [low.min(drift), high.max(drift)]);
-        let certain = 0.5 * deviations * deviations + 2.0 + drift[1] - drift[0];
+        let certain = 0.5 * deviations * deviations + TAIL_SLACK + drift[1] - drift[0];
         let drops = course.periods.iter().map(|period| period.drop).sum::<f64>();
         // Going out to each side, as far as it is worth looking.
         let far = |side: usize, spots: [f64; 2], carry: Carry| {
             let x = spots[side]
-                + SIDES[side] * travel.until_expiry((spots[side], SIDES[side]), deviations + 1.0, carry);
+                + SIDES[side]
+                    * travel.until_expiry((spots[side], SIDES[side]), deviations + OUT_OF_REACH, carry);
             SIDES[side] * if side == 0 { after_drop(x, drops) } else { x }
         };
 
@@ -85,8 +101,11 @@ impl<'a> Domain<'a> {
         let in_reach = |period: &Period| [0, 1].map(|side| SIDES[side] * period.corridor[side] < reach[side]);
         let mut periods: Vec<Period> =
             course.periods.iter().map(|period| period.keeping(in_reach(period))).collect();
-        let floats =
-            !periods.iter().any(Period::is_watched) && !course.varies.contains(&true) && drops == 0.0;
+        // Risk asks where the spot is, for a model that is about to depend on it.
+        let floats = purpose != Purpose::Risk
+            && !periods.iter().any(Period::is_watched)
+            && !course.varies.contains(&true)
+            && drops == 0.0;
         if floats {
             periods
                 .iter_mut()
@@ -108,7 +127,9 @@ impl<'a> Domain<'a> {
             let outermost =
                 features.filter(|x| sign * x < far).map(outward).fold(sign * spots[side], f64::max);
             let carry = if floats { Carry::Absent } else { Carry::Helping };
-            let margin = travel.until_expiry((sign * outermost, sign), THERE_AND_BACK * deviations, carry);
+            // Risk does not follow paths that have left through the dividends, so few may leave.
+            let share = if purpose == Purpose::Risk && drops > 0.0 { 1.0 } else { THERE_AND_BACK.get() };
+            let margin = travel.until_expiry((sign * outermost, sign), share * deviations, carry);
             sign * (outermost + margin.min(certain).max(FINEST))
         });
         let last = problem.segments.iter().rposition(|segment| segment.from < ends[1]).unwrap_or(0);
@@ -124,7 +145,6 @@ impl<'a> Domain<'a> {
             shift,
             drift: if floats { [0.0; 2] } else { drift },
             by_shares,
-            magnitude: problem.magnitude(),
             travel,
             deviations,
             certain,
@@ -134,7 +154,7 @@ impl<'a> Domain<'a> {
     /// How far a grid goes beyond `from`, for a barrier on `side` whose dates are at most `gap` apart.
     pub(crate) fn beyond_dates(&self, from: f64, side: usize, gap: f64) -> f64 {
         self.travel
-            .within((from, SIDES[side]), BEYOND_DATES * self.deviations, gap)
+            .within((from, SIDES[side]), BEYOND_DATES.get() * self.deviations, gap)
             .min(self.certain)
             .max(FINEST)
     }

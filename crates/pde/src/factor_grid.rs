@@ -6,7 +6,7 @@ use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Generator, rules};
 
 use crate::course::Course;
-use crate::factor_layout::{Layout, Map};
+use crate::factor_layout::{LEAST_MARGIN, Layout, Map, REACHES_END};
 use crate::reach::{BULK, Envelope, Scales};
 use crate::tail::{self, Tail};
 
@@ -15,6 +15,8 @@ use crate::tail::{self, Tail};
 const UNFAMILIAR: f64 = 0.8;
 /// Where the factor follows the spot, the shares of a grid's standard deviations that its own noise and x take.
 const LEANS: [(f64, f64); 6] = [(0.0, -1.0), (0.0, 1.0), (-0.7, -0.7), (-0.7, 0.7), (0.7, -0.7), (0.7, 0.7)];
+/// A factor without bounds has at least this share of its span on each side of its start.
+const OPEN_MARGIN: f64 = 0.15;
 /// The grid goes on past the end of the factor's mean path by at least this fraction of that path.
 const BEYOND_REST: f64 = 0.3;
 
@@ -47,7 +49,7 @@ impl FactorGrid {
         let deviations = if scales.is_familiar { deviations } else { deviations + UNFAMILIAR };
         let [below, above] = Envelope::pair(course, deviations, by_shares).map(|path| path.span);
         // Where the drift is all that matters, its path must not end on the edge of the grid.
-        let onward = Envelope::new(course, 2.0 * course.expiry, 0.0, false).span;
+        let onward = scales.onward;
         let mut span = (below.0.min(above.0).min(onward.0), below.1.max(above.1).max(onward.1));
         for (own, lean) in LEANS.into_iter().filter(|_| scales.follows_spot) {
             let path =
@@ -67,7 +69,7 @@ impl FactorGrid {
             let rise = (sign * (mean.0 - start)).max(sign * (mean.1 - start));
             let is_heavy = |side: f64| course.models.iter().any(|&model| Tail::heavy(model, side).is_some());
             let is_singular = is_heavy(-sign);
-            if is_singular || (is_heavy(sign) && near > 1e-6 * today) {
+            if is_singular || (is_heavy(sign) && near > REACHES_END * today) {
                 let bulk = Envelope::pair(course, BULK, false).map(|path| path.span);
                 let bulk = [bulk[0].0, bulk[1].1].map(|y| sign * (y - origin));
                 Layout::heavy((origin, sign), [near, today, far.min(limit)], is_singular, bulk, size)
@@ -75,7 +77,8 @@ impl FactorGrid {
                 Layout::bounded(origin, sign, [near, today, far], rise, limit, size)
             }
         } else {
-            let margin = 0.15 * (span.1 - span.0) + 0.02 * if start == 0.0 { 1.0 } else { start.abs() };
+            let margin =
+                OPEN_MARGIN * (span.1 - span.0) + LEAST_MARGIN * if start == 0.0 { 1.0 } else { start.abs() };
             Layout::open(Map::Linear, [span.0.min(start - margin), start, span.1.max(start + margin)], size)
         };
 
@@ -86,23 +89,27 @@ impl FactorGrid {
     fn on(layout: Layout, model: &dyn Dynamics, mean: (f64, f64)) -> Self {
         let (size, (low, high)) = (layout.nodes.len(), model.range().into_inner());
         // Rounding must not take a node out of the range, where a root has no value.
-        let nodes: Vec<f64> = layout.factors.iter().map(|y| y.clamp(low, high)).collect();
+        let nodes: Vec<f64> = layout.factors.iter().map(|y| y.value.clamp(low, high)).collect();
         let mut derivatives = [(); 2].map(|()| vec![0.0; size * size]);
         for (row, &w) in layout.nodes.iter().enumerate() {
-            for (column, [_, slope, curvature]) in layout.weights(row, w, 0).into_iter().enumerate() {
-                derivatives[0][column * size + row] = slope;
-                derivatives[1][column * size + row] = curvature;
+            for (column, [_, slope, curvature]) in layout.weights(row, w, 0) {
+                derivatives[0][column * size + row] += slope;
+                derivatives[1][column * size + row] += curvature;
             }
         }
         let distance = |row: &usize| (layout.nodes[*row] - layout.today).abs();
         let centre = (0..size).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
         let passed = (0..size).filter(|&row| (mean.0..=mean.1).contains(&nodes[row]));
+        let mut probe = vec![[0.0; 3]; size];
+        for (node, weights) in layout.weights(centre, layout.today, 0) {
+            probe[node] = [0, 1, 2].map(|order| probe[node][order] + weights[order]);
+        }
         Self {
             path: passed.fold((centre, centre), |(first, last), row| (first.min(row), last.max(row))),
             nodes,
             derivatives,
             truncated: layout.map.mirrors().map(|mirror| !mirror),
-            probe: layout.weights(centre, layout.today, 0),
+            probe,
             layout,
             breach: OnceLock::new(),
         }
@@ -146,19 +153,32 @@ impl FactorGrid {
             let g = model.at(0.0, nodes[row]);
             let push = g.factor_drift * (nodes[row.max(1)] - nodes[row.max(1) - 1]);
             if push.abs() > g.factor_variance {
-                let weights = self.layout.weights(row, w, push.signum() as isize);
-                matrix[row..]
-                    .iter_mut()
-                    .step_by(nodes.len())
-                    .zip(weights)
-                    .for_each(|(entry, weight)| *entry = weight[1]);
+                matrix[row..].iter_mut().step_by(nodes.len()).for_each(|entry| *entry = 0.0);
+                for (column, [_, slope, _]) in self.layout.weights(row, w, push.signum() as isize) {
+                    matrix[column * nodes.len() + row] += slope;
+                }
             }
         }
         matrix
     }
 
+    /// V/2, C, m and W/2 as node `row` takes them from the generator there.
+    #[inline(always)]
+    pub(crate) fn coefficients(&self, row: usize, g: &Generator<f64>) -> [f64; 4] {
+        let Some(inward) = self.inward(row) else {
+            return [0.5 * g.spot_variance, g.covariance, g.factor_drift, 0.5 * g.factor_variance];
+        };
+        // The one-sided difference of the drift diffuses like a variance of drift times spacing, and that
+        // carries a covariance. Under fast mean reversion it is all of it, which matters: the mean may
+        // then rest within a node or two of the edge.
+        let push = (inward * g.factor_drift).max(0.0);
+        let most = (g.spot_variance * push).sqrt();
+        [0.5 * g.spot_variance, g.covariance.min(most).max(-most), push / inward, 0.0]
+    }
+
     /// If node `row` cuts the range short, the step in y that leads back in. There the factor stops diffusing.
-    pub(crate) fn inward(&self, row: usize) -> Option<f64> {
+    #[inline(always)]
+    fn inward(&self, row: usize) -> Option<f64> {
         let last = self.nodes.len() - 1;
         let neighbour = match row {
             0 if self.truncated[0] => 1,

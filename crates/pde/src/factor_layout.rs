@@ -2,21 +2,51 @@
 //!
 //! Blocks are dense whatever the stencil, so each node uses the widest centred one that fits.
 
+use std::borrow::Cow;
 use std::f64::consts::FRAC_PI_2;
 use std::ops::RangeInclusive;
 
 use knockout_core::dynamics::Dynamics;
 use knockout_special::{Dual, Real, Smooth};
 
-use crate::stencil::{change_variable, lagrange};
+use crate::stencil::{MAX_HALF_WIDTH, change_variable, even, lagrange};
+use crate::tuning::knobs;
 
-/// Wider stencils than this gain nothing.
-const MAX_HALF_WIDTH: isize = 10;
-/// On n nodes, the logarithm of a factor is shifted by this over n, times today's.
-const SHIFT: f64 = 2.1;
-/// Under a heavy tail, nodes are nearly even within this share of the bulk's width. From half to twice it, the 3/2
-/// model converges about as fast.
-const CLUSTER: f64 = 0.6;
+knobs! {
+    /// On n nodes, the logarithm of a factor is shifted by this over n, times today's.
+    SHIFT = 2.1;
+    /// Under a heavy tail, nodes are nearly even within this share of the bulk's width. From half to twice it, the 3/2
+    /// model converges about as fast.
+    CLUSTER = 0.6;
+    /// Nodes are nearly even within this share of the grid from today's factor, and sparser beyond.
+    EVEN_AROUND_TODAY = 0.25;
+    /// Where the factor reaches an end, they are even in its root up to this many times today's distance.
+    EVEN_NEAR_END = 1.2;
+    /// That grows by this share of how far the mean rises.
+    EVEN_BY_RISE = 0.3;
+}
+
+/// That width stays above this share of the whole grid.
+const TIGHTEST_CLUSTER: f64 = 0.03;
+/// The room on each side of today's factor, in its logarithm, even where it only drifts one way: the first of these, and the
+/// second times the whole span up to the third.
+pub(crate) const LEAST_MARGIN: f64 = 0.02;
+const MARGIN_BY_SPAN: f64 = 0.1;
+const WIDEST_SPAN: f64 = 3.0;
+/// A factor reaches the end of its range if it gets within this share of today's distance.
+pub(crate) const REACHES_END: f64 = 1e-6;
+/// If its mean rises by this many times that distance, today's is as good as on the end.
+const FAR_RISE: f64 = 3.0;
+/// So it is below this share of the grid.
+const NEAR_END: f64 = 1e-3;
+/// The least span, for a factor that starts on an end and stays there.
+const LEAST_SPAN: f64 = 1e-8;
+/// The nodes that [`EVEN_NEAR_END`] is for.
+const FIRST_NODES: f64 = 12.0;
+/// Today's factor is put on a node only if that leaves the grid this much more gathered than an even one.
+const LEAST_GATHERING: f64 = 1.05;
+/// These steps towards that leave the far end within a thousandth of its place.
+const NEWTON_STEPS: usize = 3;
 /// Today's factor is read at least this far in w from a mirror.
 const OFF_MIRROR: f64 = 1e-4;
 
@@ -41,7 +71,8 @@ impl Map {
             Self::Linear => w,
             Self::Logarithmic { origin, scale } => w.exp() * scale + origin,
             Self::Mirrored { origin, scale } => {
-                w.chain(w.value.sinh(), w.value.cosh(), w.value.sinh()).square() * scale + origin
+                let sinh = w.value.sinh();
+                w.chain(sinh, (1.0 + sinh * sinh).sqrt(), sinh).square() * scale + origin
             }
             Self::Closed { origin, scale } => {
                 w.chain(w.value.sin(), w.value.cos(), -w.value.sin()).square() * scale + origin
@@ -80,12 +111,16 @@ impl Map {
     }
 }
 
+fn margin(span: f64) -> f64 {
+    LEAST_MARGIN + MARGIN_BY_SPAN * span.min(WIDEST_SPAN)
+}
+
 /// Nodes in w.
 pub(crate) struct Layout {
     pub(crate) map: Map,
     pub(crate) nodes: Vec<f64>,
-    /// The factor at each.
-    pub(crate) factors: Vec<f64>,
+    /// The factor at each, with its derivatives in w.
+    pub(crate) factors: Vec<Dual>,
     pub(crate) today: f64,
     /// Whether neighbouring nodes may differ by so large a factor that a stencil cannot follow the map itself.
     is_sparse: bool,
@@ -93,13 +128,7 @@ pub(crate) struct Layout {
 
 impl Layout {
     fn new(map: Map, nodes: Vec<f64>, today: f64) -> Self {
-        Self {
-            map,
-            factors: nodes.iter().map(|&w| map.at(w).value).collect(),
-            nodes,
-            today,
-            is_sparse: false,
-        }
+        Self { map, factors: nodes.iter().map(|&w| map.at(w)).collect(), nodes, today, is_sparse: false }
     }
 
     /// The same nodes for a `nearby` model, if they were made for this `range`.
@@ -118,39 +147,39 @@ impl Layout {
         limit: f64,
         size: usize,
     ) -> Self {
-        // Leave room on both sides of today's factor, even where it only drifts one way.
-        let margin = 0.02 + 0.1 * (far / near.max(0.1 * today)).ln().min(3.0);
-        let (near, far) = (near.min(today * (-margin).exp()), far.max(today * margin.exp()).max(1e-8));
+        let margin = margin((far / near.max(MARGIN_BY_SPAN * today)).ln());
+        let (near, far) = (near.min(today * (-margin).exp()), far.max(today * margin.exp()).max(LEAST_SPAN));
         if far >= limit {
             let nodes = (0..size).map(|j| FRAC_PI_2 * j as f64 / (size - 1) as f64).collect();
             let today = (today / limit).sqrt().asin().clamp(OFF_MIRROR, FRAC_PI_2 - OFF_MIRROR);
             return Self::new(Map::Closed { origin, scale: sign * limit }, nodes, today);
         }
-        if near > 1e-6 * today && rise < 3.0 * today {
+        if near > REACHES_END * today && rise < FAR_RISE * today {
             // Low volatilities all look alike, so the logarithm is shifted, but less on finer grids.
-            let shift = SHIFT * today / size as f64 + rise;
+            let shift = SHIFT.get() * today / size as f64 + rise;
             let map = Map::Logarithmic { origin: origin - sign * shift, scale: sign };
             return Self::open(map, [near, today, far].map(|y| (y + shift).ln()), size);
         }
         // Finer grids look closer at the end, where it meets a barrier in a singular corner. The scale is
         // then adjusted by Newton's method so that today's factor falls on a node.
-        let scale = 1.2 * today.max(0.001 * far) * (12.0 / size as f64).powi(2) + 0.3 * rise;
+        let scale = EVEN_NEAR_END.get() * today.max(NEAR_END * far) * (FIRST_NODES / size as f64).powi(2)
+            + EVEN_BY_RISE.get() * rise;
         let (mut top, steps) = ((far / scale).sqrt().asinh(), (size - 1) as f64);
         let (index, ratio) = ((today / scale).sqrt().asinh() / top * steps, (today / far).sqrt());
         let fraction = index.round() / steps;
-        if index > 1.0 && fraction > 1.05 * ratio && fraction < 1.0 {
-            for _ in 0..6 {
-                let miss = ((fraction * top).sinh() / top.sinh() / ratio).ln();
-                top -= miss / (fraction / (fraction * top).tanh() - 1.0 / top.tanh());
+        if index > 1.0 && fraction > LEAST_GATHERING * ratio && fraction < 1.0 {
+            for _ in 0..NEWTON_STEPS {
+                let [part, whole] = [fraction * top, top].map(f64::sinh);
+                let slope = fraction * (1.0 + part.powi(-2)).sqrt() - (1.0 + whole.powi(-2)).sqrt();
+                top -= (part / whole / ratio).ln() / slope;
             }
+            let nodes: Vec<f64> = (0..size).map(|j| top * j as f64 / steps).collect();
+            let w = nodes[index.round() as usize];
+            return Self::new(Map::Mirrored { origin, scale: sign * today / w.sinh().powi(2) }, nodes, w);
         }
-        let scale = far / top.sinh().powi(2);
         let nodes = (0..size).map(|j| top * j as f64 / steps).collect();
-        Self::new(
-            Map::Mirrored { origin, scale: sign * scale },
-            nodes,
-            (today / scale).sqrt().asinh().max(OFF_MIRROR),
-        )
+        let today = (today / scale).sqrt().asinh().max(OFF_MIRROR);
+        Self::new(Map::Mirrored { origin, scale: sign * scale }, nodes, today)
     }
 
     /// For a factor with a [heavy tail](crate::tail), of which most keeps to a far smaller `bulk`. All are distances from
@@ -163,19 +192,19 @@ impl Layout {
         size: usize,
     ) -> Self {
         // Low volatilities all look alike, so the logarithm is shifted, unless they are high there.
-        let shift = if is_singular { 0.0 } else { SHIFT * span[1] / size as f64 };
+        let shift = if is_singular { 0.0 } else { SHIFT.get() * span[1] / size as f64 };
         let [low, today, high] = span.map(|y| (y + shift).ln());
-        let margin = 0.02 + 0.1 * (high - low).min(3.0);
+        let margin = margin(high - low);
         let (low, high) = (low.min(today - margin), high.max(today + margin));
-        let width = (CLUSTER * ((bulk[1] + shift) / (bulk[0] + shift)).ln().abs())
-            .clamp(0.03 * (high - low), 0.25 * (high - low));
+        let width = (CLUSTER.get() * ((bulk[1] + shift) / (bulk[0] + shift)).ln().abs())
+            .clamp(TIGHTEST_CLUSTER * (high - low), EVEN_AROUND_TODAY.get() * (high - low));
         let map = Map::Logarithmic { origin: origin - sign * shift, scale: sign };
         Self { is_sparse: true, ..Self::clustered(map, [low, today, high], width, size) }
     }
 
     /// Nodes from `low` to `high` that cluster around `today` and include it.
     pub(crate) fn open(map: Map, [low, today, high]: [f64; 3], size: usize) -> Self {
-        Self::clustered(map, [low, today, high], 0.25 * (high - low), size)
+        Self::clustered(map, [low, today, high], EVEN_AROUND_TODAY.get() * (high - low), size)
     }
 
     /// The same, nearly even within `width` of `today`.
@@ -184,7 +213,10 @@ impl Layout {
         let step = (left + right) / (size - 1) as f64;
         let centre = (left / step).round().clamp(1.0, (size - 2) as f64);
         // a·sinh + b·(cosh − 1) hits both ends with today on a node.
-        let shape = |j: f64| (((j - centre) * step).sinh(), ((j - centre) * step).cosh() - 1.0);
+        let shape = |j: f64| {
+            let growth = ((j - centre) * step).exp();
+            (0.5 * (growth - 1.0 / growth), 0.5 * (growth + 1.0 / growth) - 1.0)
+        };
         let (first, last) = (shape(0.0), shape((size - 1) as f64));
         let determinant = first.0 * last.1 - last.0 * first.1;
         let a = ((low - today) * last.1 - (high - today) * first.1) / determinant;
@@ -194,37 +226,36 @@ impl Layout {
         Self::new(map, nodes, today)
     }
 
-    /// Every node's weights at `w`, from the stencil around node `row`, with one more node to the side of `lean`.
-    pub(crate) fn weights(&self, row: usize, w: f64, lean: isize) -> Vec<[f64; 3]> {
+    /// Each node's weights at `w`, from the stencil around node `row`, with one more node to the side of `lean`. A node
+    /// comes once more for its mirror image.
+    pub(crate) fn weights(&self, row: usize, w: f64, lean: isize) -> impl Iterator<Item = (usize, [f64; 3])> {
         let (size, row) = (self.nodes.len() as isize, row as isize);
         let [low, high] = self.map.mirrors();
         let (first, last) = (if low { 1 - size } else { 0 }, if high { 2 * size - 2 } else { size - 1 });
-        let half = (row - first).min(last - row).clamp(1, MAX_HALF_WIDTH);
-        let (from, to) = ((row - half + lean.min(0)).max(first), (row + half + lean.max(0)).min(last));
-        let fold = |j: isize| j.abs().min(2 * size - 2 - j) as usize;
-        let position = |j: isize| match self.nodes[fold(j)] {
-            node if j < 0 => -node,
-            node if j >= size => 2.0 * FRAC_PI_2 - node,
-            node => node,
+        let half = (row - first).min(last - row).clamp(1, MAX_HALF_WIDTH as isize);
+        let stencil = (row - half + lean.min(0)).max(first)..(row + half + lean.max(0)).min(last) + 1;
+        let fold = move |j: isize| j.abs().min(2 * size - 2 - j) as usize;
+        let mut exact = self.factors[row as usize];
+        // Nodes between mirrors are even, and the map's derivatives below make up for their spacing.
+        let in_w: Cow<'static, [[f64; 3]]> = if w == self.nodes[row as usize] && low {
+            Cow::Borrowed(even((row - stencil.start) as usize, (stencil.end - 1 - row) as usize))
+        } else {
+            let position = |j: isize| match self.nodes[fold(j)] {
+                node if j < 0 => -node,
+                node if j >= size => 2.0 * FRAC_PI_2 - node,
+                node => node,
+            };
+            exact = self.map.at(w);
+            lagrange(&stencil.clone().map(position).collect::<Vec<f64>>(), w).collect()
         };
-        let stencil: Vec<f64> = (from..=to).map(position).collect();
-        let in_w: Vec<[f64; 3]> = lagrange(&stencil, w).collect();
         // With the map's derivatives from the same stencil, a solution that is linear in the factor has none but
         // exact ones. Else the error in its drift would shift the mean that it reverts to, for the trade's whole life.
-        let exact = self.map.at(w);
-        let derivative = |order: usize| -> f64 {
-            (from..=to)
-                .zip(&in_w)
-                .map(|(j, weight)| weight[order] * (self.factors[fold(j)] - exact.value))
-                .sum()
-        };
-        let slope = if exact.x.abs() < 1e-12 * exact.xx.abs() { 0.0 } else { derivative(1) };
-        let y = if self.is_sparse { exact } else { Dual { x: slope, xx: derivative(2), ..exact } };
-        let mut weights = vec![[0.0; 3]; self.nodes.len()];
-        for (j, weight) in (from..=to).zip(in_w) {
-            let weight = change_variable(weight, y);
-            weights[fold(j)].iter_mut().zip(weight).for_each(|(sum, weight)| *sum += weight);
-        }
-        weights
+        let [slope, xx] = stencil.clone().zip(&*in_w).fold([0.0; 2], |sums, (j, weight)| {
+            let rise = self.factors[fold(j)].value - exact.value;
+            [sums[0] + weight[1] * rise, sums[1] + weight[2] * rise]
+        });
+        let x = if exact.x.abs() < 1e-12 * exact.xx.abs() { 0.0 } else { slope };
+        let in_y = change_variable(if self.is_sparse { exact } else { Dual { x, xx, ..exact } });
+        stencil.enumerate().map(move |(index, j)| (fold(j), in_y(in_w[index])))
     }
 }

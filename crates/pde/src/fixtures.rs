@@ -5,9 +5,11 @@ use std::ops::RangeInclusive;
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Generator, Model, Period, Real};
 
+use crate::assembly::{Assembly, Operator};
+use crate::basis::{Basis, Kind, Role};
 use crate::course::Course;
 use crate::factor_grid::FactorGrid;
-use crate::factors::{Elements, Front, Shape};
+use crate::factors::{Elements, Front, Link, Shape};
 use crate::mesh::{Feature, Mesh, Outline};
 use crate::reach::Scales;
 
@@ -60,21 +62,52 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-/// The rows of the whole matrix.
-pub(crate) fn dense_matrix(matrix: &mut impl Elements) -> Vec<Vec<f64>> {
-    let Shape { elements, degree, n } = matrix.shape();
-    let len = (elements * degree + 1) * n;
+/// That model on a grid. A modal basis takes it as it is at x = 0.
+pub(crate) fn operator<'a>(mesh: &'a Mesh, factor: &'a FactorGrid, is_modal: bool) -> Operator<'a> {
+    let basis = Basis::of(mesh.element.degree(), is_modal);
+    Operator { model: &Skewed, varies: !is_modal, basis, carry: 0.01, rate: 0.03, mesh, factor }
+}
+
+/// The unknowns of a function of x and y.
+pub(crate) fn unknowns(operator: Operator<'_>, function: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    let points = operator.mesh.nodes.iter().flat_map(|&x| operator.factor.nodes.iter().map(move |&y| (x, y)));
+    let values: Vec<f64> = points.map(|(x, y)| function(x, y)).collect();
+    let mut unknowns = values.clone();
+    operator.basis.convert((Kind::Values, true), operator.factor.nodes.len(), &values, &mut unknowns);
+    unknowns
+}
+
+/// The rows of the whole matrix I − h·`operator`.
+pub(crate) fn dense_matrix(operator: Operator<'_>, h: f64) -> Vec<Vec<f64>> {
+    let (shape, basis, mut matrix) = (operator.shape(), operator.basis, Assembly::<f64>::new(operator, h));
+    let Shape { elements, degree, n, .. } = shape;
+    let (len, slope) = ((elements * degree + 1) * n, matrix.slope().to_vec());
     let mut rows = vec![vec![0.0; len]; len];
     for e in 0..elements {
-        let [mut lower, mut rest] = [(); 2].map(|()| vec![0.0; matrix.shape().front()]);
-        let mut front = Front::new(matrix.shape(), &mut lower, &mut rest);
-        matrix.assemble(0.0, e, &mut front);
+        let mut floats = vec![0.0; shape.front::<f64>()];
+        let mut front = Front::new(shape, &mut floats);
+        matrix.assemble(e, &mut front);
         for (i, j) in (0..=degree).flat_map(|i| (0..=degree).map(move |j| (i, j))) {
-            for (index, entry) in front.block(i, j).iter().enumerate() {
-                rows[(e * degree + i) * n + index % n][(e * degree + j) * n + index / n] += entry;
+            for (row, column) in (0..n).flat_map(|row| (0..n).map(move |column| (row, column))) {
+                let linked = |link: &Link<&mut [f64]>, kept: usize, [outer, inner]: [usize; 2]| {
+                    let diagonal = if row == column { link.pairs[(2 * kept + 1) * n + row] } else { 0.0 };
+                    link.pairs[2 * kept * n + outer] * slope[column * n + row] * link.inner[inner] + diagonal
+                };
+                rows[basis.place(elements, e, i) * n + row][basis.place(elements, e, j) * n + column] +=
+                    match (basis.roles[i], basis.roles[j]) {
+                        (Role::Kept(i), Role::Kept(j)) => front.block(i, j)[column * n + row],
+                        (Role::Free(free), _) if i == j => front.pivot(free)[column * n + row],
+                        (Role::Free(_), Role::Free(_)) => 0.0,
+                        (Role::Kept(kept), Role::Free(free)) => {
+                            linked(&front.links(free)[0], kept, [row, column])
+                        }
+                        (Role::Free(free), Role::Kept(kept)) => {
+                            linked(&front.links(free)[1], kept, [column, row])
+                        }
+                    };
             }
         }
     }
-    (0..n).chain(len - n..len).for_each(|i| rows[i][i] = 1.0);
+    (0..n).chain((0..n).map(|row| shape.last_end() * n + row)).for_each(|i| rows[i][i] = 1.0);
     rows
 }

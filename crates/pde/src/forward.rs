@@ -7,16 +7,17 @@ use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Generator, Holding, Period, Progress, advance};
 
 use crate::assembly::Operator;
+use crate::basis::Basis;
 use crate::course::Course;
 use crate::domain::after_drop;
 use crate::factor_grid::FactorGrid;
-use crate::importance::importance;
-use crate::march::MAX_STEPS;
+use crate::grid::MAX_STEPS;
+use crate::importance::Importance;
 use crate::marginal::Marginal;
 use crate::mesh::{Feature, Mesh, Outline};
-use crate::probe::probe;
 use crate::reach::Scales;
-use crate::refine::with_stepper;
+use crate::stepper::{Accuracy, Stepper};
+use crate::surface::reading;
 use crate::transfer::{After, Event, Frame, Transfer};
 
 /// The degree, the density and the factor nodes of each resolution. Each costs three to four times as much as
@@ -74,10 +75,7 @@ impl Carrier {
     /// For the factor of `models` through `periods`, at a `resolution` from 0 up.
     pub fn new(models: &[&dyn Dynamics], periods: &[Period], resolution: usize) -> Result<Self, Error> {
         let course = Course::new(models, periods);
-        let scales = Scales::new(&course);
-        if !scales.typical.is_finite() {
-            return Err(Error::NotFinite("the PDE"));
-        }
+        let scales = Scales::checked(&course)?;
         let size = if scales.frozen { 4 } else { RESOLUTIONS[resolution].2 };
         let deviations = FACTOR_SPAN[0] + FACTOR_SPAN[1] * resolution as f64;
         let factor = FactorGrid::new(&course, &scales, false, deviations, size);
@@ -126,17 +124,9 @@ impl Carrier {
     /// The `earlier` weights, or today's, on a mesh for the way through `periods` to `focus`.
     pub fn enter(&self, earlier: Option<&Weights>, focus: &Focus, periods: &[Period]) -> Weights {
         let mesh = self.mesh(focus, earlier, periods.iter().map(|period| period.drop).sum());
-        let n = self.factor.nodes.len();
         let values = match earlier {
             Some(earlier) => moved(&earlier.values, &earlier.mesh, 0.0, &mesh),
-            None => {
-                let mut values = vec![0.0; mesh.nodes.len() * n];
-                for (node, [weight, ..]) in probe(&mesh, 0.0) {
-                    let line = values[node * n..].iter_mut().zip(&self.factor.probe);
-                    line.for_each(|(value, [in_factor, ..])| *value = weight * in_factor);
-                }
-                values
-            }
+            None => reading(&mesh, &self.factor, 0.0),
         };
         let centre = [earlier.map_or(0.0, |earlier| earlier.centre[1]), focus.forward];
         Weights { mesh, values, centre, deviation: focus.deviation }
@@ -153,13 +143,14 @@ impl Carrier {
     ) -> Result<(Weights, f64), Error> {
         let Weights { mesh, values, centre, deviation } = &mut weights;
         let span = [centre[0].min(centre[1]), centre[0].max(centre[1])];
-        let work = with_stepper(|stepper| {
-            stepper
-                .start(importance(mesh, &self.factor, span, *deviation, false).into_iter().map(f64::recip));
+        let allowed = Accuracy { time: tolerance, rounding: tolerance };
+        let work = Stepper::with(|stepper| {
+            stepper.start(Importance::new(mesh, &self.factor, span, *deviation, false));
             for period in periods {
                 let operator = Operator {
                     model,
                     varies: model.depends_on_spot(),
+                    basis: Basis::of(mesh.element.degree(), false),
                     carry: period.carry(),
                     rate: 0.0,
                     mesh,
@@ -173,7 +164,7 @@ impl Carrier {
                     for _ in 0..steps {
                         advance(progress, 0.0)?;
                         let length = period.length() / steps as f64;
-                        error = error.max(stepper.forth(operator, length, &mut trial, tolerance).error);
+                        error = error.max(stepper.forth(operator, length, &mut trial, allowed));
                     }
                     match error {
                         _ if error <= STALLED * tolerance => break trial,

@@ -1,24 +1,39 @@
 //! What a sequence of ever finer grids says about the error of the last.
+//!
+//! Lower margins let misses through, and higher ones cost a grid.
 
+use knockout_core::Jet;
 use knockout_special::Dual;
 
+use crate::grid::Grid;
 use crate::reach::Scales;
+use crate::tuning::knobs;
 
-// `cargo xtask sweep` shows what these trade: lower ones let misses through, and higher ones cost a grid.
-/// A change in the value counts this many times.
-const VALUE_MARGIN: f64 = 1.25;
-/// A change in a slope counts over this much of a calm standard deviation of x, and of the factor's scale.
-const SLOPE_IN_X: f64 = 0.2;
-const SLOPE_IN_Y: f64 = 0.15;
-/// Slopes converge more slowly than values, so they count for more only until there is a history.
-const FIRST_SLOPE_IN_Y: f64 = 0.4;
-/// The least margin on the first change, which nothing confirms, and the most.
-const MARGINS: [f64; 2] = [1.4, 5.6];
-/// Changes are taken to shrink at least this fast, when the rest of their geometric series is added.
-const SLOWEST_RATIO: f64 = 0.6;
-/// One that shrinks faster than this is small by chance: at the least margin, and where caution is high. With the
-/// correlation it grows as the margin does, to 0.4, since errors then change sign and size erratically.
-const FASTEST_RATIOS: [f64; 2] = [0.1, 0.25];
+knobs! {
+    /// A change in the value counts this many times.
+    VALUE_MARGIN = 1.25;
+    /// A change in a slope counts over this much of a calm standard deviation of x, and of the factor's scale.
+    SLOPE_IN_X = 0.2;
+    SLOPE_IN_Y = 0.15;
+    /// Slopes converge more slowly than values, so they count for more only until there is a history.
+    FIRST_SLOPE_IN_Y = 0.4;
+    /// The least margin on the first change, which nothing confirms.
+    LEAST_MARGIN = 1.4;
+    /// The most, which is that wherever caution is high.
+    MOST_MARGIN = 5.6;
+    /// Changes are taken to shrink at least this fast, when the rest of their geometric series is added.
+    SLOWEST_RATIO = 0.6;
+    /// One that shrinks faster than this is small by chance. It grows with the correlation as the margin does, since errors
+    /// then change sign and size erratically.
+    FASTEST_RATIO = 0.1;
+    /// The least that it is where caution is high.
+    CAUTIOUS_RATIO = 0.25;
+    /// From this standard deviation of ln V on, high caution is needed, as it is under strong carry.
+    VOLATILE = 2.5;
+    /// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
+    /// the slope in it no longer shows the errors of its grid.
+    FORGETFUL = 6.0;
+}
 
 /// How far two grids can miss the same detail.
 #[derive(Clone, Copy)]
@@ -30,17 +45,28 @@ pub(crate) struct Caution {
 }
 
 impl Caution {
-    pub(crate) const HIGH: Self = Self { margin: MARGINS[1], fastest: FASTEST_RATIOS[1] };
+    pub(crate) fn high() -> Self {
+        Self { margin: MOST_MARGIN.get(), fastest: CAUTIOUS_RATIO.get() }
+    }
 
     /// Across the direction in which spot and factor move together, diffusion is 1 − ρ² times as strong. It smooths
     /// that much less of what the grids miss.
-    pub(crate) fn at_correlation(rho_squared: f64) -> Self {
-        let margin = (1.0 / (1.0 - rho_squared).max(0.0)).clamp(MARGINS[0], MARGINS[1]);
-        Self { margin, fastest: FASTEST_RATIOS[0] * margin / MARGINS[0] }
+    fn at_correlation(rho_squared: f64) -> Self {
+        let margin = (1.0 / (1.0 - rho_squared).max(0.0)).clamp(LEAST_MARGIN.get(), MOST_MARGIN.get());
+        Self { margin, fastest: FASTEST_RATIO.get() * margin / LEAST_MARGIN.get() }
     }
 
-    pub(crate) fn at_least(self, other: Self) -> Self {
-        Self { margin: self.margin.max(other.margin), fastest: self.fastest.max(other.fastest) }
+    pub(crate) fn on(grid: &Grid<'_>) -> Self {
+        let Grid { course, scales, .. } = grid;
+        let reversion = -course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
+        let is_hard = grid.most_steps() > 1
+            || !scales.is_familiar
+            || scales.factor_spread > VOLATILE.get()
+            || reversion * course.expiry > FORGETFUL.get();
+        let generators = course.models.iter().map(|model| model.at(0.0, model.start()));
+        let squares = generators.map(|g| g.covariance * g.covariance / (g.spot_variance * g.factor_variance));
+        let own = Self::at_correlation(squares.fold(0.0, f64::max));
+        if is_hard { Self { fastest: own.fastest.max(CAUTIOUS_RATIO.get()), ..Self::high() } } else { own }
     }
 }
 
@@ -48,7 +74,7 @@ impl Caution {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct History {
     /// That of the last grid.
-    pub(crate) u: Dual,
+    pub(crate) u: Jet,
     /// Its difference from the grid before, if there was one.
     pub(crate) difference: Option<Dual>,
     /// The size of that difference.
@@ -57,7 +83,7 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn new(u: Dual) -> Self {
+    pub(crate) fn new(u: Jet) -> Self {
         Self { u, difference: None, change: f64::INFINITY, error: f64::INFINITY }
     }
 
@@ -65,14 +91,18 @@ impl History {
     /// what is `known` of it otherwise.
     ///
     /// Two values can agree by chance, so slopes must agree as well, and the change before counts too.
-    pub(crate) fn add(&mut self, u: Dual, scales: &Scales, Caution { margin, fastest }: Caution, known: f64) {
-        let (difference, is_first) = (u - self.u, self.difference.is_none());
-        let in_y = if is_first { FIRST_SLOPE_IN_Y } else { SLOPE_IN_Y } * scales.factor * difference.y.abs();
-        let in_x = SLOPE_IN_X * scales.calm * difference.x.abs();
-        let change = (VALUE_MARGIN * difference.value.abs()).max(in_x).max(in_y);
+    pub(crate) fn add(&mut self, u: Jet, scales: &Scales, Caution { margin, fastest }: Caution, known: f64) {
+        let (difference, is_first) = (u.space - self.u.space, self.difference.is_none());
+        let in_y = if is_first { FIRST_SLOPE_IN_Y.get() } else { SLOPE_IN_Y.get() }
+            * scales.factor
+            * difference.y.abs();
+        let in_x = SLOPE_IN_X.get() * scales.calm * difference.x.abs();
+        let change = (VALUE_MARGIN.get() * difference.value.abs()).max(in_x).max(in_y);
         let error = match is_first {
             true => margin * change,
-            false => (change / (1.0 - (change / self.change).min(SLOWEST_RATIO))).max(fastest * self.change),
+            false => {
+                (change / (1.0 - (change / self.change).min(SLOWEST_RATIO.get()))).max(fastest * self.change)
+            }
         };
         *self = Self { u, difference: Some(difference), change, error: error + known };
     }
@@ -85,9 +115,9 @@ mod tests {
 
     fn errors(values: &[f64]) -> Vec<f64> {
         let scales = with_course(Scales::new);
-        let mut history = History::new(Dual::fixed(values[0]));
+        let mut history = History::new(Jet::flat(values[0]));
         let add = |&value: &f64| {
-            history.add(Dual::fixed(value), &scales, Caution::at_correlation(0.0), 0.0);
+            history.add(Jet::flat(value), &scales, Caution::at_correlation(0.0), 0.0);
             history.error
         };
         values[1..].iter().map(add).collect()

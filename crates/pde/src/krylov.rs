@@ -3,164 +3,122 @@
 //! Its convergence does not depend on how stiff A is or how rough v is, so a jump at a barrier needs no
 //! small first steps.
 
-use knockout_special::{Lanes, aligned};
+use crate::dense;
+use crate::exponential::{MAX_DIMENSION, Projection, ROWS, exponential};
+use crate::tuning::knobs;
+use crate::vector::{Buffer, Float};
 
-use crate::dense::{self, Update};
-
-/// γ. Near this value, a diffusion needs the fewest solves for six or seven digits.
-pub(crate) const POLE: f64 = 0.08;
-
-const MAX_DIMENSION: usize = 40;
-const ROWS: usize = MAX_DIMENSION + 1;
-
-/// Applies (I − γΔ·A)⁻¹ in place.
-pub(crate) trait Resolvent {
-    fn resolve<L: Lanes>(&mut self, zero: L, vector: &mut [f64]);
+knobs! {
+    /// γ. Near this value, a diffusion needs the fewest solves for six or seven digits.
+    POLE = 0.08;
+    /// The error is the sum of the weights that are left out, and this many times the last stands for it.
+    LAST_WEIGHT = 1.0;
+    /// Any one may be near zero by chance, so the two before it count too, each this much of the next.
+    EARLIER_WEIGHT = 0.3;
+    /// Beyond this many solves the weights fall ever more slowly, and that sum grows like their number squared.
+    BRISK = 16.0;
 }
+
+/// What a solve takes off the logarithm of the error on a payoff, as a rule, and at the most. They only say when to look.
+pub(crate) const USUAL_PACE: f64 = 1.12;
+const BEST_PACE: f64 = 1.5;
+/// The first look comes after this many solves at the least and at the most, and the next within the least.
+const LOOKS: [usize; 2] = [4, 16];
+/// A solution that is this many times the data is a spurious growing mode.
+const MOST_GROWTH: f64 = 100.0;
+/// A new vector of this many roundings adds nothing: the solution is in the basis.
+const EXHAUSTED: f64 = 8.0;
 
 #[derive(Default)]
-pub(crate) struct Krylov {
-    basis: Vec<f64>,
+pub(crate) struct Krylov<T> {
+    basis: Buffer<T>,
     /// The projected resolvent, by columns of `ROWS`.
     hessenberg: Vec<f64>,
-    small: Vec<f64>,
-    /// The solves that the last step took, if the next goes on from it.
-    last: Option<usize>,
+    small: Buffer<f64>,
+    /// The dimension that the last result came from.
+    size: usize,
 }
 
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Step {
-    /// The estimated error in the Euclidean norm.
+    /// The estimated error, and the size of the data, in the Euclidean norm.
     pub(crate) error: f64,
+    pub(crate) norm: f64,
     pub(crate) solves: usize,
 }
 
-impl Krylov {
-    /// Says that the next step does not go on from the last.
-    pub(crate) fn forget(&mut self) {
-        self.last = None;
-    }
-
-    /// Replaces `vector` by exp(Δ·A)·vector, given the resolvent for γ = `pole`.
-    #[inline(always)]
-    pub(crate) fn advance<L: Lanes>(
-        &mut self,
-        zero: L,
-        resolvent: &mut impl Resolvent,
-        pole: f64,
-        vector: &mut [f64],
-        tolerance: f64,
-    ) -> Step {
-        let (len, norm) = (vector.len(), dense::dot(zero, vector, vector).sqrt());
-        if norm == 0.0 {
-            return Step { error: 0.0, solves: 0 };
-        }
-        let basis = aligned(&mut self.basis, ROWS * len);
-        self.hessenberg.resize(ROWS * MAX_DIMENSION, 0.0);
-        dense::scale(zero, vector, 1.0 / norm, &mut basis[..len]);
-
-        let mut best = (f64::INFINITY, [0.0; ROWS]);
-        // Each solve gains at most about a factor e¹·⁵, so earlier looks would be wasted.
-        let solves_for = |error: f64| (((error / tolerance).ln() / 1.5) as usize).max(1);
-        // A step that goes on from another starts smoother, and needs about as many as that one or fewer.
-        let first_look = solves_for(norm).min(self.last.map_or(16, |last| last.saturating_sub(2)));
-        let (mut solves, mut next_look) = (0, first_look.clamp(4, 16));
-        while solves < MAX_DIMENSION && best.0 > tolerance {
-            let (earlier, next) = basis[..(solves + 2) * len].split_at_mut((solves + 1) * len);
-            next.copy_from_slice(&earlier[solves * len..]);
-            resolvent.resolve(zero, next);
-            let column = &mut self.hessenberg[solves * ROWS..][..ROWS];
-            column.fill(0.0);
-            for (entry, direction) in column.iter_mut().zip(earlier.chunks_exact(len)) {
-                *entry = dense::dot(zero, direction, next);
-                dense::add_scaled(zero, direction, -*entry, next);
-            }
-            solves += 1;
-            let remainder = dense::dot(zero, next, next).sqrt();
-            column[solves] = remainder;
-            next.iter_mut().for_each(|entry| *entry *= 1.0 / remainder);
-
-            let exhausted = remainder.is_nan() || remainder < 1e-13;
-            if solves >= next_look.min(MAX_DIMENSION) || exhausted {
-                let (mut weights, last) = exponential(zero, &self.hessenberg, solves, pole, &mut self.small);
-                // With this last term the result is the resolvent of something, so none of the data's
-                // roughness is left in it to spoil derivatives.
-                weights[solves] = if exhausted { 0.0 } else { remainder * last };
-                let recent = weights[solves].abs()
-                    + 0.3 * weights[solves - 1].abs()
-                    + 0.1 * weights[solves.max(2) - 2].abs();
-                // The more solves it takes, the slower the weights fall, and the more of them are left.
-                let tail = if exhausted { 0.0 } else { recent * (solves as f64 / 16.0).max(1.0).powi(2) };
-                // A spurious growing mode shows as a solution far larger than the data.
-                let size: f64 = weights.iter().map(|weight| weight * weight).sum();
-                if size < 1e4 && norm * tail < best.0 {
-                    best = (norm * tail, weights);
-                }
-                if exhausted {
-                    break;
-                }
-                next_look = solves + solves_for(norm * tail).min(4);
-            }
-        }
-        vector.fill(0.0);
-        for (weight, direction) in
-            best.1.iter().zip(basis.chunks_exact(len)).filter(|(weight, _)| **weight != 0.0)
-        {
-            dense::add_scaled(zero, direction, norm * weight, vector);
-        }
-        self.last = Some(solves);
-        Step { error: best.0, solves }
-    }
+/// What a step is to do.
+#[derive(Clone, Copy)]
+pub(crate) struct Aim {
+    /// The γ of the resolvent.
+    pub(crate) pole: f64,
+    pub(crate) tolerance: f64,
+    /// What a solve is likely to take off the logarithm of the error.
+    pub(crate) pace: f64,
 }
 
-/// The first column of exp((I − H⁻¹)/γ) for the leading `size` rows and columns of H, and roughly the last
-/// entry of H⁻¹ times it.
-///
-/// H is nearly singular, so it is never inverted. This takes 2¹⁰ steps of the L-stable third-order rule
-/// R = c₁X + c₂X² + c₃X³, where X = (I − θ·step)⁻¹ = H·((1 − a)H + aI)⁻¹, mostly by squaring.
-#[inline(always)]
-fn exponential<L: Lanes>(
-    zero: L,
-    hessenberg: &[f64],
-    size: usize,
-    pole: f64,
-    memory: &mut Vec<f64>,
-) -> ([f64; ROWS], f64) {
-    const THETA: f64 = 0.435_866_521_508_459;
-    const C3: f64 = 0.5 / (THETA * THETA) - 2.0 / THETA + 1.0;
-    const C2: f64 = 1.0 / THETA - 1.0 - 2.0 * C3;
-    const SQUARINGS: u32 = 6;
-    const REPEATS: u32 = 16;
-    let a = THETA / (pole * f64::from(REPEATS << SQUARINGS));
+impl<T: Float> Krylov<T> {
+    /// Replaces `vector` by exp(Δ·A)·vector. `resolve` writes (I − γΔ·A)⁻¹ times its first argument to the second.
+    pub(crate) fn advance(
+        &mut self,
+        resolve: &mut dyn FnMut(&[T], &mut [T]),
+        aim: Aim,
+        vector: &mut [T],
+    ) -> Step {
+        let len = vector.len();
+        let basis = self.basis.take(ROWS * len);
+        self.hessenberg.resize(ROWS * MAX_DIMENSION, 0.0);
+        basis[..len].copy_from_slice(vector);
+        let mut norm = [0.0];
+        dense::orthonormalise(&[], &mut basis[..len], &mut norm);
+        let [norm] = norm;
+        self.size = 0;
+        if norm == 0.0 {
+            return Step::default();
+        }
 
-    let n = size.next_multiple_of(4);
-    let memory = aligned(memory, 4 * n * n);
-    memory.fill(0.0);
-    let (mut first, rest) = memory.split_at_mut(n * n);
-    let (mut second, rest) = rest.split_at_mut(n * n);
-    let (x, inverse) = rest.split_at_mut(n * n);
-    for (target, column) in first.chunks_exact_mut(n).zip(hessenberg.chunks_exact(ROWS)).take(size) {
-        target[..size].copy_from_slice(&column[..size]);
+        let mut best = (f64::INFINITY, [0.0; ROWS]);
+        let solves_for = |error: f64, pace: f64| ((error / aim.tolerance).ln() / pace).ceil() as usize;
+        let (mut solves, mut next_look) = (0, solves_for(norm, aim.pace).clamp(LOOKS[0], LOOKS[1]));
+        while solves < MAX_DIMENSION && best.0 > aim.tolerance {
+            let (earlier, next) = basis[..(solves + 2) * len].split_at_mut((solves + 1) * len);
+            resolve(&earlier[solves * len..], next);
+            let column = &mut self.hessenberg[solves * ROWS..][..ROWS];
+            column.fill(0.0);
+            dense::orthonormalise(earlier, next, column);
+            solves += 1;
+            let exhausted = column[solves].is_nan() || column[solves] < EXHAUSTED * T::EPSILON;
+            if exhausted {
+                column[solves] = 0.0;
+                next.fill(T::ZERO);
+            } else if solves < next_look.min(MAX_DIMENSION) {
+                continue;
+            }
+            let projection = Projection { hessenberg: &self.hessenberg, size: solves, pole: aim.pole };
+            let weights = exponential(projection, &mut self.small);
+            let recent: f64 = LAST_WEIGHT.get()
+                * weights[solves.max(2) - 2..=solves]
+                    .iter()
+                    .fold(0.0, |sum, weight| EARLIER_WEIGHT.get() * sum + weight.abs());
+            let error =
+                if exhausted { 0.0 } else { norm * recent * (solves as f64 / BRISK.get()).max(1.0).powi(2) };
+            if weights.iter().map(|weight| weight * weight).sum::<f64>().sqrt() < MOST_GROWTH
+                && error < best.0
+            {
+                (best, self.size) = ((error, weights), solves);
+            }
+            if exhausted {
+                break;
+            }
+            next_look = solves + solves_for(error, BEST_PACE).clamp(1, LOOKS[0]);
+        }
+        dense::combine(basis, &best.1.map(|weight| norm * weight)[..=self.size], vector);
+        Step { error: best.0, norm, solves }
     }
-    let add_identity =
-        |matrix: &mut [f64], factor: f64| matrix.iter_mut().step_by(n + 1).for_each(|entry| *entry += factor);
-    let (mut weights, mut previous) = ([0.0; ROWS], [0.0; ROWS]);
-    dense::scale(zero, first, 1.0 - a, inverse);
-    add_identity(inverse, a);
-    dense::invert(zero, inverse, &mut previous[..n]);
-    dense::multiply(zero, n, first, inverse, x, Update::Replace);
-    dense::scale(zero, x, C3, first);
-    add_identity(first, C2);
-    dense::multiply(zero, n, x, first, second, Update::Replace);
-    add_identity(second, 1.0 - C2 - C3);
-    dense::multiply(zero, n, x, second, first, Update::Replace);
-    for _ in 0..SQUARINGS {
-        dense::multiply(zero, n, first, first, second, Update::Replace);
-        (first, second) = (second, first);
+
+    /// The projection that the last step used, and the vectors of its basis, each of `len` floats.
+    pub(crate) fn last(&mut self, pole: f64, len: usize) -> (Projection<'_>, &[T]) {
+        let basis = &self.basis.take(ROWS * len)[..(self.size + 1) * len];
+        (Projection { hessenberg: &self.hessenberg, size: self.size, pole }, basis)
     }
-    weights[0] = 1.0;
-    for _ in 0..REPEATS {
-        previous = weights;
-        dense::apply(zero, first, &previous[..n], &mut weights[..n], Update::Replace);
-    }
-    (weights, inverse[size - 1..].iter().step_by(n).zip(weights).map(|(entry, weight)| entry * weight).sum())
 }

@@ -11,27 +11,33 @@
 //! | `domain`, `stage` | the part of a problem that is within reach, and the runs of periods that share a mesh |
 //! | `factor_grid`, `factor_layout`, `stencil` | the grid in the factor |
 //! | `mesh`, `element`, `probe` | the elements in the log-spot, and reading a solution off them |
-//! | `assembly` | the shifted operator |
-//! | `factors`, `dense` | its block factorisation, and solves with it and its transpose |
-//! | `stepper`, `krylov`, `importance` | the exponential of the operator |
-//! | `transfer` | the events between stages |
-//! | `march` | one solve on one grid |
+//! | `basis`, `assembly` | the unknowns of an element, and the shifted operator |
+//! | `factors`, `dense`, `vector` | its block factorisation, and solves with it and its transpose, in either precision |
+//! | `stepper`, `resolvent`, `krylov`, `exponential`, `importance` | the exponential of the operator |
+//! | `surface`, `transfer` | the solution at one time, and the events between stages |
+//! | `grid`, `march`, `power` | one solve on one grid, and many equal dates at once |
+//! | `response`, `sheet` | the derivatives of that solve in all that it depends on |
 //! | `forward`, `marginal` | weights carried forward from today, which price all strikes at once |
-//! | `levels`, `history`, `refine` | the choice of grids, the error estimate, and when to stop |
+//! | `tuning` | the measured constants of all that |
+//! | `levels`, `budget`, `history`, `refine`, `sensitivities` | the choice of grids, the error estimate, and when to stop |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
 
 mod assembly;
+mod basis;
+mod budget;
 mod course;
 mod dense;
 mod domain;
 mod element;
+mod exponential;
 mod factor_grid;
 mod factor_layout;
 mod factors;
 #[cfg(test)]
 mod fixtures;
 mod forward;
+mod grid;
 mod history;
 mod importance;
 mod krylov;
@@ -39,15 +45,27 @@ mod levels;
 mod march;
 mod marginal;
 mod mesh;
+mod power;
 mod probe;
 mod reach;
 mod refine;
+mod resolvent;
+mod response;
+mod sensitivities;
+mod sheet;
 mod stage;
 mod stencil;
 mod stepper;
+mod surface;
 mod tail;
 mod transfer;
+mod tuning;
+mod vector;
 
+pub use course::MAX_DATES;
 pub use forward::{Carrier, Focus, Weights};
 pub use marginal::Marginal;
-pub use refine::{MAX_DATES, Request, Solution, solve};
+pub use refine::{Request, Solution, solve};
+pub use response::Response;
+pub use sensitivities::{Inquiry, Sensitivities, differentiate};
+pub use tuning::Knob;

@@ -1,6 +1,16 @@
 //! The elements in x: small near barriers, kinks and spots, and growing geometrically away from them.
 
 use crate::element::Element;
+use crate::tuning::knobs;
+
+knobs! {
+    /// The widest element of the coarsest mesh, as a share of the whole.
+    WIDEST = 0.5;
+    /// The widest in x where the solution grows like eˣ, which a polynomial follows over a few units only.
+    UNDER_GROWTH = 2.0;
+    /// A stretch takes no further element for less than this share of one.
+    OVERSIZE = 0.2;
+}
 
 /// A stretch of x that needs elements of a given size.
 pub(crate) struct Feature {
@@ -39,12 +49,11 @@ impl Mesh {
     /// A mesh whose elements are `density` times smaller than those of the coarsest one.
     pub(crate) fn new(outline: &Outline, degree: usize, density: f64) -> Self {
         let Outline { ends, features, .. } = outline;
-        let widest = 0.5 * (ends[1] - ends[0]) / density;
+        let widest = WIDEST.get() * (ends[1] - ends[0]) / density;
         let size = |x: f64| {
             let wanted = features.iter().map(|f| f.size + f.growth * (f.from - x).max(x - f.to).max(0.0));
-            // A polynomial follows eˣ over a few units only.
             let exponential = outline.by_shares && x > 0.0;
-            wanted.fold(if exponential { widest.min(2.0 / density) } else { widest }, f64::min)
+            wanted.fold(if exponential { widest.min(UNDER_GROWTH.get() / density) } else { widest }, f64::min)
         };
 
         let mut fixed = [&ends[..], &outline.fixed].concat();
@@ -100,6 +109,8 @@ impl Mesh {
     }
 }
 
+/// Elements are counted in steps of this much of their size.
+const STRIDE: f64 = 0.3;
 /// The most elements between two fixed breaks.
 const MAX_ELEMENTS: usize = 400;
 
@@ -109,13 +120,13 @@ fn subdivide(from: f64, to: f64, size: &impl Fn(f64) -> f64, breaks: &mut Vec<f6
     let mut table = vec![(from, 0.0)];
     let (mut x, mut count) = (from, 0.0);
     while x < to {
-        let step = if table.len() < 50 * MAX_ELEMENTS { 0.15 * size(x) } else { to - x };
+        let step = if table.len() < 25 * MAX_ELEMENTS { STRIDE * size(x) } else { to - x };
         let next = (x + step).max(x.next_up()).min(to);
         count += (next - x) / size(0.5 * (x + next));
         x = next;
         table.push((x, count));
     }
-    let elements = ((count - 0.2).ceil() as usize).clamp(1, MAX_ELEMENTS);
+    let elements = ((count - OVERSIZE.get()).ceil() as usize).clamp(1, MAX_ELEMENTS);
     for target in (1..elements).map(|i| count * i as f64 / elements as f64) {
         let index = table.partition_point(|entry| entry.1 < target).clamp(1, table.len() - 1);
         let (left, right) = (table[index - 1], table[index]);

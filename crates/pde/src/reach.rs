@@ -1,13 +1,24 @@
 //! How far the factor and the spot can travel, found from the generator alone.
 
+use knockout_core::Error;
 use knockout_core::dynamics::Dynamics;
 use knockout_special::Dual;
 
 use crate::course::Course;
 use crate::tail::Tail;
+use crate::tuning::knobs;
+
+knobs! {
+    /// A calm path is this many standard deviations from the mean.
+    CALM_DEVIATIONS = 2.5;
+    /// A factor that can reach zero volatility has no calm scale of its own, and takes this part of the typical.
+    LEAST_CALM = 0.15;
+    /// A drift that changes V by less than this share needs no nodes of its own, however little the factor diffuses.
+    LEAST_TRANSPORT = 0.1;
+}
 
 /// The steps along a path, apart from those that end where the model changes.
-const STEPS: usize = 32;
+const STEPS: usize = 16;
 
 /// Once V·T is this large everything has happened, and a still higher factor changes no price.
 const SATURATED: f64 = 1e3;
@@ -156,19 +167,21 @@ pub(crate) struct Scales {
     pub(crate) follows_spot: bool,
     /// Whether it is of a kind that the coarsest grids and their error estimate were tuned on.
     pub(crate) is_familiar: bool,
+    /// The side, −1 or 1, on which a familiar factor raises the volatility.
+    wild_side: f64,
     pub(crate) mean: Envelope,
+    /// The span of the factor's mean over twice the time.
+    pub(crate) onward: (f64, f64),
 }
 
-/// A calm path is this many standard deviations from the mean.
-const CALM_DEVIATIONS: f64 = 2.5;
-/// A factor that can reach zero volatility has no calm scale of its own, and takes this part of the typical.
-const LEAST_CALM: f64 = 0.15;
-/// A drift that changes V by less than this share needs no nodes of its own, however little the factor diffuses.
-const LEAST_TRANSPORT: f64 = 0.1;
+/// A change in the factor matters by its standard deviation, but by no more than what doubles V this many times.
+const MOST_DOUBLINGS: f64 = 2.0;
+/// Nor by more than the factor itself, unless that is below this share of its deviation.
+const NEAR_ZERO: f64 = 0.1;
 
 impl Scales {
     pub(crate) fn new(course: &Course<'_>) -> Self {
-        let [a, b] = Envelope::pair(course, CALM_DEVIATIONS, false).map(|path| path.deviation());
+        let [a, b] = Envelope::pair(course, CALM_DEVIATIONS.get(), false).map(|path| path.deviation());
         let mean = Envelope::new(course, course.expiry, 0.0, false);
         let start = course.first().start();
         let variance = course.first().around(0.0, start).spot_variance;
@@ -183,16 +196,23 @@ impl Scales {
         let typical = if mean.deviation() < FINEST { FINEST } else { mean.deviation() };
         Self {
             typical,
-            calm: a.min(b).max(LEAST_CALM * typical),
-            factor: deviation.min(2.0 * doubling).min(start.abs().max(0.1 * deviation)),
+            calm: a.min(b).max(LEAST_CALM.get() * typical),
+            factor: deviation.min(MOST_DOUBLINGS * doubling).min(start.abs().max(NEAR_ZERO * deviation)),
             factor_spread: deviation / doubling,
-            transport: (mean.span.1 - mean.span.0) / deviation.max(LEAST_TRANSPORT * doubling),
+            transport: (mean.span.1 - mean.span.0) / deviation.max(LEAST_TRANSPORT.get() * doubling),
             frozen: !follows_spot && course.models.iter().all(stands_still),
             follows_spot,
             is_familiar: !follows_spot
                 && course.models.iter().all(|model| stands_still(model) || is_familiar(*model)),
+            wild_side: (b - a).signum(),
             mean,
+            onward: Envelope::new(course, 2.0 * course.expiry, 0.0, false).span,
         }
+    }
+
+    /// The same, unless the model gives none.
+    pub(crate) fn checked(course: &Course<'_>) -> Result<Self, Error> {
+        Some(Self::new(course)).filter(|scales| scales.typical.is_finite()).ok_or(Error::NotFinite("the PDE"))
     }
 
     /// The standard deviation of x from one time to another, as a fraction of that until expiry.
@@ -230,9 +250,15 @@ pub(crate) struct Travel<'a> {
 }
 
 impl<'a> Travel<'a> {
-    pub(crate) fn new(course: &'a Course<'a>, deviations: f64, by_shares: bool) -> Self {
-        let [a, b] = Envelope::pair(course, deviations, by_shares);
-        Self { course, wild: if a.deviation() > b.deviation() { a } else { b }, by_shares }
+    pub(crate) fn new(course: &'a Course<'a>, scales: &Scales, deviations: f64, by_shares: bool) -> Self {
+        let path = |side: f64| Envelope::new(course, course.expiry, side * deviations, by_shares);
+        let wild = path(scales.wild_side);
+        let other = (!scales.is_familiar).then(|| path(-scales.wild_side));
+        Self {
+            course,
+            wild: other.filter(|other| other.deviation() > wild.deviation()).unwrap_or(wild),
+            by_shares,
+        }
     }
 
     /// The farthest that x gets beyond `from` to `side` (−1 or 1) at any time, at `deviations`.

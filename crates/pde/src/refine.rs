@@ -1,50 +1,38 @@
 //! Solves on ever finer grids until the error estimate meets the tolerance or the work is spent.
 
-use std::cell::Cell;
-
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Estimate, Jet, Problem, Progress, Settling};
+use knockout_core::{Error, Estimate, Jet, Period, Problem, Progress, Settling};
 use knockout_special::Dual;
 
+use crate::budget::{Attempt, Budget};
 use crate::course::Course;
+use crate::domain::Purpose;
+use crate::grid::{Grid, Rates};
 use crate::history::{Caution, History};
 use crate::levels::Level;
-use crate::march::{Grid, MAX_STEPS, Rates};
 use crate::reach::Scales;
-use crate::stepper::Stepper;
+use crate::stepper::{Accuracy, Stepper};
+use crate::tuning::knobs;
 
-/// The most monitoring dates.
-pub const MAX_DATES: u32 = 10_000;
+knobs! {
+    /// The share of the tolerance that the integration in time may take. More leaves too little for the grids, and less
+    /// costs solves.
+    TIME_SHARE = 0.15;
+    /// The same for rounding, where less costs double precision.
+    ROUNDING_SHARE = 0.4;
+    /// What they leave is rough, so derivatives feel it more than values. Greeks leave this to time, and none to rounding.
+    TIME_SHARE_WITH_GREEKS = 0.01;
+    /// Steps at mean rates are cheap and their errors count twice, so they get only this much of those shares.
+    MEAN_SHARE = 0.3;
+    /// What curves add to the solution at mean rates is small, and needs no finer grid once its error is this share.
+    CURVES_SHARE = 0.55;
+}
 
-/// The multiplications that one solve of a single period may spend: about a second.
-const MAX_WORK: f64 = 8e9;
-/// Each further date or period adds this fraction, up to [`MAX_EXTRA_WORK`] times as much.
-const WORK_PER_DATE: f64 = 0.01;
-const MAX_EXTRA_WORK: f64 = 5.0;
-/// The floats that the factors of one grid may take.
-const MAX_FLOATS: usize = 12 << 20;
-/// Buffers up to this many floats are kept for the thread's next solve.
-const KEPT_FLOATS: usize = 1 << 20;
-/// The share of the tolerance that the integration in time may take.
-const TIME_SHARE: f64 = 0.15;
-/// What it leaves is rough, so derivatives feel it more than values.
-const TIME_SHARE_WITH_GREEKS: f64 = 0.01;
-/// Steps at mean rates are cheap and their error counts twice, so they get only this much of that share.
-const MEAN_TIME_SHARE: f64 = 0.3;
-/// What curves add to the solution at mean rates is small, and needs no finer grid once its error is this share.
-const CURVES_SHARE: f64 = 0.55;
-/// Where it stalls, steps become this many times as many.
-const MORE_STEPS: usize = 3;
-/// From this many grids on they are costly, and Greeks that are settled will do.
+/// From this many grids on they are costly, and Greeks that are just settled will do.
 const COSTLY: usize = 3;
 const SETTLED: f64 = 0.9;
-/// Rounding, as a fraction of the amounts at stake.
+/// Rounding in double precision, as a fraction of the amounts at stake.
 const ROUNDING: f64 = 1e-12;
-/// From this standard deviation of ln V on, high caution is needed, as it is under strong carry.
-const VOLATILE: f64 = 2.5;
-/// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
-/// the slope in it no longer shows the errors of its grid.
-const FORGETFUL: f64 = 6.0;
 
 /// What to solve.
 #[derive(Clone, Copy, Debug)]
@@ -72,47 +60,25 @@ pub struct Solution {
     pub work: f64,
 }
 
-thread_local! {
-    static STEPPER: Cell<Option<Stepper>> = const { Cell::new(None) };
-}
-
-/// Runs `work` with this thread's buffers.
-pub(crate) fn with_stepper<T>(work: impl FnOnce(&mut Stepper) -> T) -> T {
-    let mut stepper = STEPPER.take().unwrap_or_default();
-    stepper.work = 0.0;
-    let result = work(&mut stepper);
-    if stepper.capacity() <= KEPT_FLOATS {
-        STEPPER.set(Some(stepper));
-    }
-    result
-}
-
 /// Solves a problem whose periods take their model from `models`.
 pub fn solve(models: &[&dyn Dynamics], request: &Request<'_>) -> Result<Solution, Error> {
     let periods = request.problem.timeline();
-    let dates: u32 = periods.iter().filter_map(|period| period.dates).sum();
-    if dates > MAX_DATES {
-        let allowed = format!("at most {MAX_DATES} for the PDE; method mc takes more");
-        return Err(Error::invalid_parameter("monitoring", dates.into(), allowed));
-    }
-    let course = Course::new(models, &periods);
-    let scales = Scales::new(&course);
-    if !scales.typical.is_finite() {
-        return Err(Error::NotFinite("the PDE"));
-    }
-    with_stepper(|stepper| Solver { course: &course, scales: &scales, request, stepper, steps: 1 }.refine())
+    let course = Course::checked(models, &periods)?;
+    let scales = Scales::checked(&course)?;
+    Stepper::with(|stepper| {
+        Solver { course: &course, scales: &scales, request, budget: Budget::new(stepper, request.progress) }
+            .refine()
+    })
 }
 
-/// The solution at each spot, and the error that the integration in time left.
-type Results = (Vec<Dual>, f64);
+/// The solution at each spot, and the error that the integration in time and rounding left.
+type Results = (Vec<Jet>, f64);
 
 struct Solver<'a> {
     course: &'a Course<'a>,
     scales: &'a Scales,
     request: &'a Request<'a>,
-    stepper: &'a mut Stepper,
-    /// The Krylov steps that coarser grids turned out to need.
-    steps: usize,
+    budget: Budget<'a>,
 }
 
 impl Solver<'_> {
@@ -128,7 +94,8 @@ impl Solver<'_> {
         let mut rates = Rates::True;
         let mut levels = Level::ladder(tolerance / problem.magnitude());
         let rough = levels.next();
-        let on = |level: Level| level.grid((self.course, self.scales), problem, span, greeks.is_some());
+        let purpose = if greeks.is_some() { Purpose::Greeks } else { Purpose::Price };
+        let on = |level: Level| level.grid((self.course, self.scales), problem, span, purpose);
         for (done, level) in levels.enumerate() {
             let mut grid = on(level);
             if let Some(rough) = rough.filter(|_| done == 0 && grid.gains_by_mean_rates()) {
@@ -139,12 +106,12 @@ impl Solver<'_> {
                 }
             }
             let Some(results) = self.march(&mut grid, rates, done == 0)? else { break };
-            let is_open = |history: &History| history.error > CURVES_SHARE * tolerance;
+            let is_open = |history: &History| history.error > CURVES_SHARE.get() * tolerance;
             let greeks_lag = || greeks.is_some() && self.is_lagging(&main, &extra, &settling);
             if rates == Rates::Mean && (extra.is_empty() || extra.iter().any(is_open) || greeks_lag()) {
                 self.record_curves(&mut extra, &results, &mut grid, done == 0)?;
             }
-            self.record(&mut main, results, self.caution(&grid));
+            self.record(&mut main, results, Caution::on(&grid));
 
             let is_done = |(index, estimate): (usize, Estimate)| {
                 let sum = estimate.jet.space + self.request.others.get(index).copied().unwrap_or_default();
@@ -161,18 +128,18 @@ impl Solver<'_> {
         if main.is_empty() || (rates == Rates::Mean && extra.is_empty()) {
             return Err(Error::NotFinite("the PDE"));
         }
-        Ok(Solution { estimates: self.estimates(&main, &extra).collect(), work: self.stepper.work })
+        Ok(Solution { estimates: self.estimates(&main, &extra).collect(), work: self.budget.stepper.work })
     }
 
     /// Adds one grid's results to `histories`, unless they are not finite.
-    fn record(&self, histories: &mut Vec<History>, (now, time_error): Results, caution: Caution) {
-        if !time_error.is_finite() || !now.iter().all(|u| u.components().iter().all(|c| c.is_finite())) {
+    fn record(&self, histories: &mut Vec<History>, (now, left): Results, caution: Caution) {
+        if !left.is_finite() || !now.iter().all(Jet::is_finite) {
             return;
         }
         if histories.is_empty() {
             return histories.extend(now.into_iter().map(History::new));
         }
-        let known = time_error + ROUNDING * self.request.problem.magnitude();
+        let known = left + ROUNDING * self.request.problem.magnitude();
         histories.iter_mut().zip(now).for_each(|(history, u)| history.add(u, self.scales, caution, known));
     }
 
@@ -182,20 +149,26 @@ impl Solver<'_> {
         histories: &mut Vec<History>,
         mean: &Results,
         grid: &mut Grid<'_>,
-        first: bool,
+        is_first: bool,
     ) -> Result<(), Error> {
-        if let Some((exact, time_error)) = self.march(grid, Rates::True, first)? {
-            let gains = exact.iter().zip(&mean.0).map(|(&exact, &mean)| exact - mean).collect();
-            self.record(histories, (gains, time_error + mean.1), Caution::HIGH);
+        if let Some((exact, left)) = self.march(grid, Rates::True, is_first)? {
+            let gains = exact.iter().zip(&mean.0).map(|(&exact, &mean)| exact + mean * -1.0).collect();
+            self.record(histories, (gains, left + mean.1), Caution::high());
         }
         Ok(())
     }
 
     /// Whether the doubts about what the curves add would alone keep the Greeks from settling.
     fn is_lagging(&self, main: &[History], extra: &[History], settling: &Settling) -> bool {
-        let aim = CURVES_SHARE * self.request.greeks.unwrap_or(1.0);
+        let aim = CURVES_SHARE.get() * self.request.greeks.unwrap_or(1.0);
         let mut pairs = self.estimates(main, extra).zip(self.estimates(extra, &[]));
         pairs.any(|(whole, part)| settling.unrest(whole.jet.space, part.doubts) > aim)
+    }
+
+    /// Whether time decay comes from the steps in time. Beside a barrier, the equation gives it as a small difference of
+    /// large terms. Without one, the grid may not keep today's rates.
+    fn reads_decay(&self, grid: &Grid<'_>) -> bool {
+        self.request.greeks.is_some() && grid.domain.periods.iter().any(Period::is_watched)
     }
 
     fn estimates<'h>(
@@ -205,58 +178,33 @@ impl Solver<'_> {
     ) -> impl Iterator<Item = Estimate> + 'h {
         let model = self.course.first();
         let estimate = move |history: &History, x: f64| {
-            let jet = Jet::from_equation(history.u, &model.at(x, model.start()), self.request.problem);
             let doubt =
                 |space: Dual| Settling::sizes(model.per_volatility_at(x, Jet { space, time: 0.0 }).space);
             let doubts = history.difference.map_or([f64::INFINITY; 5], doubt);
-            Estimate { jet: model.per_volatility_at(x, jet), error: history.error, doubts }
+            Estimate { jet: model.per_volatility_at(x, history.u), error: history.error, doubts }
         };
         main.iter().zip(self.request.spots).enumerate().map(move |(index, (history, &x))| {
             extra.get(index).iter().fold(estimate(history, x), |sum, extra| sum.plus(1.0, estimate(extra, x)))
         })
     }
 
-    fn caution(&self, grid: &Grid<'_>) -> Caution {
-        let reversion = -self.course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
-        let is_hard = grid.most_steps() > 1
-            || !self.scales.is_familiar
-            || self.scales.factor_spread > VOLATILE
-            || reversion * self.course.expiry > FORGETFUL;
-        let rho_squared = |model: &&dyn Dynamics| {
-            let g = model.at(0.0, model.start());
-            g.covariance * g.covariance / (g.spot_variance * g.factor_variance)
-        };
-        let caution = Caution::at_correlation(self.course.models.iter().map(rho_squared).fold(0.0, f64::max));
-        if is_hard { caution.at_least(Caution::HIGH) } else { caution }
-    }
-
-    /// Solves on `grid`, with more steps in time if it stalls. Returns `None` if that is too much work,
-    /// which it never is for the `first` grid.
-    fn march(&mut self, grid: &mut Grid<'_>, rates: Rates, first: bool) -> Result<Option<Results>, Error> {
-        let share = if self.request.greeks.is_some() { TIME_SHARE_WITH_GREEKS } else { TIME_SHARE };
-        let tolerance =
-            share * self.request.tolerance * if rates == Rates::Mean { MEAN_TIME_SHARE } else { 1.0 };
-        let budget = MAX_WORK * (1.0 + (WORK_PER_DATE * grid.dates() as f64).min(MAX_EXTRA_WORK));
-        grid.steps = self.steps;
-        for attempt in 0.. {
-            let stages = grid.stages_at(rates);
-            let cost = grid.cost(&stages);
-            let left = budget - self.stepper.work - cost.factorising;
-            if !first && attempt == 0 && (cost.stepping > left || cost.floats > MAX_FLOATS) {
-                break;
-            }
-            // This attempt, the next, and a little to spare.
-            let can_retry = MORE_STEPS * grid.most_steps() <= MAX_STEPS
-                && (MORE_STEPS + 2) as f64 * cost.stepping <= left;
-            let solved = grid.solve(stages, tolerance, can_retry, self.stepper, self.request.progress);
-            grid.factor.verdict()?;
-            if let Some(surface) = solved? {
-                let now = self.request.spots.iter().map(|&x| grid.read(&surface, x)).collect();
-                return Ok(Some((now, surface.time_error)));
-            }
-            self.steps = MORE_STEPS * grid.most_steps();
-            grid.steps = self.steps;
+    /// Solves on `grid`. Returns `None` if that is too much work, which it never is if it `is_first`.
+    fn march(&mut self, grid: &mut Grid<'_>, rates: Rates, is_first: bool) -> Result<Option<Results>, Error> {
+        let Request { problem, spots, tolerance, greeks, .. } = *self.request;
+        let tolerance = tolerance * if rates == Rates::Mean { MEAN_SHARE.get() } else { 1.0 };
+        let time = tolerance * if greeks.is_some() { TIME_SHARE_WITH_GREEKS.get() } else { TIME_SHARE.get() };
+        let rounding =
+            if greeks.is_none() && grid.may_round() { ROUNDING_SHARE.get() * tolerance } else { 0.0 };
+        let attempt = Attempt { rates, allowed: Accuracy { time, rounding }, is_first };
+        let reads_decay = self.reads_decay(grid);
+        let mut results =
+            self.budget.spend(grid, attempt, |march, stages| march.solve(stages, spots, reads_decay))?;
+        let model = self.course.first();
+        for (u, &x) in
+            results.iter_mut().filter(|_| !reads_decay).flat_map(|results| &mut results.0).zip(spots)
+        {
+            *u = Jet::from_equation(u.space, &model.at(x, model.start()), problem);
         }
-        Ok(None)
+        Ok(results)
     }
 }

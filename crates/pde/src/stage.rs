@@ -5,24 +5,44 @@ use knockout_core::Period;
 use crate::domain::{Domain, SIDES, before_drop};
 use crate::mesh::{Feature, Mesh, Outline};
 use crate::reach::{FINEST, Scales};
+use crate::tuning::knobs;
 
-// Sizes of elements on the coarsest grid, in calm standard deviations. They minimise the error for a given
-// cost over random trades at market parameters; `cargo xtask compare accuracy` shows both.
-const AT_KINK: f64 = 1.6;
-const NEAR_BARRIER: f64 = 1.2;
-const ON_BARRIER: f64 = 0.55;
+knobs! {
+    /// The size of elements on the coarsest grid at a kink, in calm standard deviations. This and the other sizes minimise
+    /// the error for a given cost over random trades at market parameters.
+    AT_KINK = 1.6;
+    /// That near a barrier.
+    NEAR_BARRIER = 1.2;
+    /// That on it, where the payoff jumps.
+    ON_BARRIER = 0.55;
+    /// That at the spot, in the geometric mean of the calm and the typical deviation.
+    AT_SPOT = 1.0;
+    /// How fast sizes grow with the distance from those places.
+    GROWTH = 0.85;
+    /// How fast they grow from that on a barrier.
+    GROWTH_FROM_BARRIER = 1.2;
+    /// Where the volatility can vanish, the solution is singular on a barrier, and a higher degree alone gains little. So the
+    /// element on it also shrinks like this power of the degree.
+    CLOSER = 3.0;
+    /// A change of mesh soon after today is seen before diffusion has smoothed its error. Elements at the spot
+    /// shrink like the fourth root of the time until then, and are whole once x has spread by this much of all.
+    SMOOTHED = 0.4;
+    /// Where the third derivative of a leverage's logarithm jumps, an element's size cubed times the jump is this.
+    JOINT = 0.3;
+}
+
+/// The degree that [`ON_BARRIER`] is for.
+const FIRST_DEGREE: f64 = 4.0;
 // The shortest elements, as fractions of the size that is wanted, that a break on each of these is worth.
 const SLIVER_AT_SCAR: f64 = 0.1;
 const SLIVER_AT_SPOT: f64 = 0.2;
 const SLIVER_AT_JOINT: f64 = 0.5;
-// How fast sizes grow with the distance from a stretch, and from a barrier.
-const GROWTH: f64 = 0.85;
-const GROWTH_FROM_BARRIER: f64 = 1.2;
-/// A change of mesh soon after today is seen before diffusion has smoothed its error. Elements at the spot
-/// shrink like the fourth root of the time until then, and are whole once x has spread by this much of all.
-const SMOOTHED: f64 = 0.4;
-/// Where the third derivative of a leverage's logarithm jumps, an element's size cubed times the jump is this.
-const JOINT: f64 = 0.3;
+/// A joint that asks for elements of more typical deviations than this gets none of its own.
+const SMOOTH_JOINT: f64 = 4.0;
+/// A boundary layer that is thinner than this many calm deviations is passed over, since next to no path is in it.
+const THINNEST_LAYER: f64 = 1e-4;
+/// The shortest element, whose nodes still differ as floats.
+const SHORTEST: f64 = 1e-3 * FINEST;
 /// The later barriers that a mesh still resolves. Those behind them have been smoothed for longer.
 const REMEMBERED: usize = 6;
 
@@ -75,7 +95,7 @@ impl<'a> Stages<'a> {
     /// With elements of `degree` that are `density` times smaller than on the coarsest grid.
     pub(crate) fn new(domain: &'a Domain<'a>, scales: &'a Scales, degree: usize, density: f64) -> Self {
         let time = domain.periods[domain.periods.len() - 1].end;
-        let kinks = domain.kinks().map(|x| Scar { x, time, size: AT_KINK }).collect();
+        let kinks = domain.kinks().map(|x| Scar { x, time, size: AT_KINK.get() }).collect();
         Self { domain, scales, degree, density, left: domain.periods.len(), scars: [kinks, Vec::new()] }
     }
 
@@ -85,7 +105,7 @@ impl<'a> Stages<'a> {
             from: from + travel[0],
             to: to + travel[1],
             size: size / self.density,
-            growth: GROWTH / self.density,
+            growth: GROWTH.get() / self.density,
         }
     }
 
@@ -137,9 +157,9 @@ impl<'a> Stages<'a> {
             sum
         });
 
-        let at_spot = (typical * calm).sqrt();
+        let at_spot = AT_SPOT.get() * (typical * calm).sqrt();
         let mut features = vec![self.swept(domain.spots, domain.drift, at_spot)];
-        let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED).sqrt();
+        let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED.get()).sqrt();
         features.extend((joint < 1.0).then(|| self.swept(domain.spots, [0.0; 2], at_spot * joint)));
         let mut wanted = Vec::new();
         for scar in self.scars.iter().flatten() {
@@ -157,9 +177,9 @@ impl<'a> Stages<'a> {
             // Only what the spot can have reached by then matters.
             let distance = (domain.spots[0] - x).max(x - domain.spots[1]).max(0.0)
                 / (scales.typical * scales.share(0.0, last.end));
-            let size = (JOINT * (1.0 + distance * distance) / (jump * weight.sqrt())).cbrt();
-            features.extend((size < 4.0 * typical).then(|| self.swept([x; 2], [0.0; 2], size)));
-            wanted.extend((size < 4.0 * typical).then_some((x, SLIVER_AT_JOINT)));
+            let size = (JOINT.get() * (1.0 + distance * distance) / (jump * weight.sqrt())).cbrt();
+            features.extend((size < SMOOTH_JOINT * typical).then(|| self.swept([x; 2], [0.0; 2], size)));
+            wanted.extend((size < SMOOTH_JOINT * typical).then_some((x, SLIVER_AT_JOINT)));
         }
 
         let between_dates = |run: &[Period]| {
@@ -170,16 +190,14 @@ impl<'a> Stages<'a> {
         let runs = periods.split_inclusive(Period::is_watched).filter(|_| last.dates.is_some());
         let fresh = calm * runs.map(between_dates).fold(whole, f64::min);
         for (side, level) in SIDES.into_iter().zip(last.corridor).filter(|(_, level)| level.is_finite()) {
-            features.push(self.swept([level; 2], carried, NEAR_BARRIER * calm * whole));
+            features.push(self.swept([level; 2], carried, NEAR_BARRIER.get() * calm * whole));
             // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
             let layer =
                 if side * drift < 0.0 { (scales.calm * whole).powi(2) / drift.abs() } else { f64::INFINITY };
-            // Where the volatility can vanish, the solution is singular on the barrier, and a higher degree alone
-            // gains little. So every finer grid also comes closer.
-            let closer = (0.25 * self.degree as f64).powi(3) * self.density * self.density;
-            let size = (ON_BARRIER * fresh).min(layer.max(1e-4 * calm)) / closer;
-            let growth = GROWTH_FROM_BARRIER / self.density.sqrt();
-            features.push(Feature { from: level, to: level, size: size.max(1e-3 * FINEST), growth });
+            let closer = (self.degree as f64 / FIRST_DEGREE).powf(CLOSER.get()) * self.density * self.density;
+            let size = (ON_BARRIER.get() * fresh).min(layer.max(THINNEST_LAYER * calm)) / closer;
+            let growth = GROWTH_FROM_BARRIER.get() / self.density.sqrt();
+            features.push(Feature { from: level, to: level, size: size.max(SHORTEST), growth });
         }
         let fixed = last.corridor.into_iter().filter(|level| level.is_finite()).collect();
         Outline { ends: self.ends(periods), fixed, wanted, features, by_shares: domain.by_shares }
@@ -205,12 +223,12 @@ impl Iterator for Stages<'_> {
 
         let levels = |time: f64| {
             let levels = last.corridor.into_iter().filter(|level| level.is_finite());
-            levels.map(move |x| Scar { x, time, size: NEAR_BARRIER })
+            levels.map(move |x| Scar { x, time, size: NEAR_BARRIER.get() })
         };
         if last.drop > 0.0 {
             self.scars[1].extend(levels(last.end));
             self.scars.iter_mut().flatten().for_each(|scar| scar.x = before_drop(scar.x, last.drop));
-            let floor = Scar { x: last.drop.ln(), time: last.end, size: AT_KINK };
+            let floor = Scar { x: last.drop.ln(), time: last.end, size: AT_KINK.get() };
             self.scars[1].extend((floor.x > self.domain.ends[0]).then_some(floor));
         }
         let periods = &periods[range.clone()];

@@ -1,20 +1,60 @@
-//! Steps in time on one mesh: the exponential of an operator, with as few factorisations as will do.
+//! Steps in time on one mesh: the exponential of an operator, with as few and as cheap factorisations as will do.
+
+use std::cell::Cell;
 
 use knockout_core::Holding;
-use knockout_special::{Kernel, Lanes, aligned, dispatch};
 
-use crate::assembly::{Assembly, Operator};
-use crate::factors::Factors;
-use crate::krylov::{Krylov, POLE, Resolvent, Step};
+use crate::assembly::Operator;
+use crate::basis::Kind;
+use crate::importance::Importance;
+use crate::krylov::{Aim, POLE, Step, USUAL_PACE};
+use crate::resolvent::{Boundary, Clocks, Passage, Resolvent};
+use crate::sheet::Sheet;
+use crate::vector::Float;
 
 /// Factors still serve a step that is this many times longer or shorter than the one that they were made for.
 /// The few more solves that it takes cost less than new factors.
 const STRETCH: f64 = 3.5;
 /// They also serve another interest rate, which is taken out exactly, while the difference times h is this small.
 const RATE_SLACK: f64 = 0.1;
+/// An amount on an end of the mesh counts for this much of one at the spot, which is about the chance to get there.
+pub(crate) const END_WEIGHT: f64 = 0.1;
+/// Single precision is tried if it would do with this many of its roundings in a solve. Few operators have fewer.
+const FEWEST_ROUNDINGS: f64 = 1.0;
+/// An operator is taken to have this many times the roundings of the one before, whose grid was coarser as a rule.
+const MORE_ROUNDINGS: f64 = 1.3;
+/// It holds importances down to this, with their squares and their inverses.
+const LEAST_IMPORTANCE: f64 = 1e-12;
+/// Buffers up to this many bytes are kept for the thread's next solve.
+const KEPT_BYTES: usize = 8 << 20;
 
 /// The value on an end of the mesh: an amount that stays, and a holding at its worth there, which is discounted.
 pub(crate) type EndValue = (f64, Holding);
+
+/// The errors that a step may leave.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Accuracy {
+    pub(crate) time: f64,
+    /// That of single precision. Where it is too little, the step takes double.
+    pub(crate) rounding: f64,
+}
+
+impl Accuracy {
+    /// What each of so many steps may leave.
+    pub(crate) fn over(self, steps: usize) -> Self {
+        Self { time: self.time / steps as f64, rounding: self.rounding / steps as f64 }
+    }
+}
+
+/// A stretch of time with one operator.
+#[derive(Clone, Copy)]
+pub(crate) struct Stretch<'a> {
+    /// The number of the operator's model.
+    pub(crate) model: usize,
+    pub(crate) operator: Operator<'a>,
+    pub(crate) length: f64,
+    pub(crate) ends: [EndValue; 2],
+}
 
 /// What a factorisation was made for.
 #[derive(Clone, Copy)]
@@ -23,199 +63,277 @@ struct Made {
     carry: f64,
     rate: f64,
     h: f64,
+    /// In single precision, the share of a solution that a solve loses.
+    rounding: Option<f64>,
+}
+
+/// A step back in time that has been taken.
+pub(crate) struct Taken<'a> {
+    passage: Passage<'a>,
+    step: Step,
+    length: f64,
+    /// The interest rate that the factors leave out.
+    extra: f64,
+    /// What the cash that it left out is worth at its earlier end.
+    cash: f64,
+    /// The clocks at its later end.
+    clocks: Clocks,
+    /// The errors that it left.
+    pub(crate) left: Accuracy,
+}
+
+/// What the weights have met on a step, at its worth today.
+pub(crate) struct Exits {
+    /// What had left through the ends by its end, and the integral over its time of what had left.
+    pub(crate) whole: Clocks,
+    pub(crate) integral: Clocks,
+    /// The integral of the weights times the slope of the values in x.
+    pub(crate) slope: f64,
+    /// The error of the integration in time.
+    pub(crate) error: f64,
 }
 
 /// Holds its buffers from one mesh to the next.
 #[derive(Default)]
 pub(crate) struct Stepper {
-    factors: Factors,
+    single: Resolvent<f32>,
+    double: Resolvent<f64>,
     made: Option<Made>,
-    krylov: Krylov,
-    /// How much each node matters, and the inverse of that.
-    weights: [Vec<f64>; 2],
-    state: Vec<f64>,
-    /// The multiplications spent on linear systems.
+    importance: Importance,
+    /// The rounding of single precision that is to be expected, and the pace of the last step of each kind.
+    rounding: f64,
+    paces: [f64; 2],
+    /// What the last step did to the level of the values, and their mean size on it. The next is likely to be alike.
+    rise: f64,
+    size: f64,
+    /// The multiplications spent on linear systems. One in single precision counts half.
     pub(crate) work: f64,
 }
 
+/// Runs `body` on the resolvent that has the factors.
+macro_rules! in_precision {
+    ($stepper:ident, $resolvent:ident => $body:expr) => {
+        if $stepper.made.is_some_and(|made| made.rounding.is_some()) {
+            let $resolvent = &mut $stepper.single;
+            $body
+        } else {
+            let $resolvent = &mut $stepper.double;
+            $body
+        }
+    };
+}
+
+thread_local! {
+    static STEPPER: Cell<Option<Box<Stepper>>> = const { Cell::new(None) };
+}
+
 impl Stepper {
-    /// The floats that it holds on to in factors.
-    pub(crate) fn capacity(&self) -> usize {
-        self.factors.capacity()
+    /// Runs `work` on one problem with this thread's buffers.
+    pub(crate) fn with<T>(work: impl FnOnce(&mut Self) -> T) -> T {
+        let mut stepper = STEPPER.take().unwrap_or_default();
+        stepper.work = 0.0;
+        stepper.rounding = FEWEST_ROUNDINGS * <f32 as Float>::EPSILON;
+        stepper.paces = [USUAL_PACE; 2];
+        (stepper.rise, stepper.size) = (0.0, 0.0);
+        let result = work(&mut stepper);
+        if stepper.single.factors.bytes() + stepper.double.factors.bytes() <= KEPT_BYTES {
+            STEPPER.set(Some(stepper));
+        }
+        result
     }
 
-    /// Starts on a new mesh. Errors are the Euclidean norm of the values times these `weights`.
-    pub(crate) fn start(&mut self, weights: impl Iterator<Item = f64>) {
-        let [direct, inverse] = &mut self.weights;
-        direct.clear();
-        direct.extend(weights);
-        inverse.clear();
-        inverse.extend(direct.iter().map(|weight| 1.0 / weight));
-        self.made = None;
-        self.krylov.forget();
+    /// Starts on a new mesh. Errors are the Euclidean norm of the values times their `importance`.
+    pub(crate) fn start(&mut self, importance: Importance) {
+        (self.importance, self.made) = (importance, None);
     }
 
-    /// Gets ready for steps of about `length` with `operator`, whose model has the number `model`.
-    fn prepare(&mut self, model: usize, operator: Operator<'_>, length: f64) -> Made {
-        let h = POLE * length;
+    pub(crate) fn importance(&self) -> &Importance {
+        &self.importance
+    }
+
+    /// Gets ready for a `stretch`, on which rounding may take this `share` of the solution.
+    fn prepare(&mut self, Stretch { model, operator, length, .. }: Stretch<'_>, share: f64) -> Made {
+        let (h, shape) = (POLE.get() * length, operator.shape());
+        // What a solve loses acts like an error in the rate, of that over h.
+        let is_precise =
+            |made: &Made| made.rounding.is_none_or(|rounding| rounding * length / made.h < share);
         let serves = |made: &Made| {
             (made.model, made.carry) == (model, operator.carry)
                 && (h / made.h).max(made.h / h) <= STRETCH
                 && (operator.rate - made.rate).abs() * made.h <= RATE_SLACK
         };
-        if let Some(made) = self.made.filter(serves) {
+        if let Some(made) = self.made.filter(serves).filter(is_precise) {
             return made;
         }
-        self.factors.factorise(&mut Assembly::new(operator, h));
-        self.work += self.factors.shape().factorisation_work() as f64;
-        *self.made.insert(Made { model, carry: operator.carry, rate: operator.rate, h })
+        let mut made =
+            Made { model, carry: operator.carry, rate: operator.rate, h, rounding: Some(self.rounding) };
+        if is_precise(&made) && self.importance.along_x.iter().all(|&weight| weight > LEAST_IMPORTANCE) {
+            self.single.prepare(operator, h, &self.importance);
+            self.work += 0.5 * (shape.factorisation_work() + shape.solve_work()) as f64;
+            let rounding = self.single.rounding(operator, 1.0 / (1.0 + h * operator.rate));
+            (made.rounding, self.rounding) = (Some(rounding), MORE_ROUNDINGS * rounding);
+            if is_precise(&made) {
+                return *self.made.insert(made);
+            }
+        }
+        self.double.prepare(operator, h, &self.importance);
+        self.work += shape.factorisation_work() as f64;
+        *self.made.insert(Made { rounding: None, ..made })
     }
 
-    /// Takes `values` back in time by `length`, within `tolerance`. `unit` is their rough size.
-    pub(crate) fn back(
+    fn advance(&mut self, passage: Passage<'_>, data: &mut [f64], clocks: &mut Clocks) -> Step {
+        let step = in_precision!(self, resolvent => resolvent.advance(passage, data, clocks));
+        let cost = if self.made.is_some_and(|made| made.rounding.is_some()) { 0.5 } else { 1.0 };
+        self.work += cost * (step.solves * passage.operator.shape().solve_work()) as f64;
+        let pace = (step.norm / step.error).ln() / step.solves as f64;
+        self.paces[passage.kind as usize] =
+            if pace.is_finite() { pace.max(0.5 * USUAL_PACE) } else { USUAL_PACE };
+        step
+    }
+
+    /// Takes `values` back in time.
+    pub(crate) fn back<'a>(
         &mut self,
-        (model, operator): (usize, Operator<'_>),
-        length: f64,
-        (ends, unit): ([EndValue; 2], f64),
+        stretch: Stretch<'a>,
         values: &mut [f64],
-        tolerance: f64,
-    ) -> Step {
-        let made = self.prepare(model, operator, length);
-        let extra = operator.rate - made.rate;
-        let rates = [0.0, operator.rate, operator.rate - operator.carry];
+        allowed: Accuracy,
+    ) -> Taken<'a> {
+        let Stretch { operator, length, .. } = stretch;
+        // Rounding is in proportion to the values, so cash that needs no solve is taken out of them.
+        let level = self.importance.level(values);
+        let cash = if allowed.rounding > 0.0 { level + 0.5 * self.rise } else { 0.0 };
+        values.iter_mut().for_each(|value| *value -= cash);
+        let amounts = stretch.ends.map(|(fixed, holding)| [fixed, holding.cash - cash, holding.shares]);
+        let clocks: Clocks =
+            std::array::from_fn(|k| END_WEIGHT * amounts[0][k].abs().max(amounts[1][k].abs()));
         let ends =
-            ends.map(|(fixed, holding)| [fixed, holding.cash, holding.shares].map(|amount| amount / unit));
-        let boundary =
-            Boundary { ends, ticks: rates.map(|rate| 1.0 / (1.0 + made.h * (rate - extra))), unit };
-        self.advance(Some(boundary), made.h / length, (-extra * length).exp(), values, tolerance)
+            amounts.map(|end| std::array::from_fn(|k| if end[k] == 0.0 { 0.0 } else { end[k] / clocks[k] }));
+        let before = self.importance.norm(values, Kind::Values);
+        let size = clocks.into_iter().fold(before, f64::max).max(f64::MIN_POSITIVE);
+
+        let made = self.prepare(stretch, allowed.rounding / before.max(self.size));
+        let extra = operator.rate - made.rate;
+        let ticks = [0.0, operator.rate, operator.rate - operator.carry]
+            .map(|rate| 1.0 / (1.0 + made.h * (rate - extra)));
+        let passage = Passage {
+            operator,
+            kind: Kind::Values,
+            boundary: Some(Boundary { ends, ticks }),
+            aim: Aim { pole: made.h / length, tolerance: allowed.time, pace: self.paces[0] },
+            scales: [size, size * (-extra * length).exp()],
+        };
+        let step = self.advance(passage, values, &mut clocks.clone());
+        if allowed.rounding > 0.0 {
+            self.size = 0.5 * (before + self.importance.norm(values, Kind::Values));
+        }
+        let rounding = made.rounding.map_or(0.0, |rounding| rounding * length / made.h * self.size);
+        let cash = cash * (-operator.rate * length).exp();
+        values.iter_mut().for_each(|value| *value += cash);
+        self.rise = self.importance.level(values) - level;
+        Taken { cash, passage, step, length, extra, clocks, left: Accuracy { time: step.error, rounding } }
+    }
+
+    /// The derivative in calendar time of the `values` that the last step, which was `taken`, has left.
+    pub(crate) fn decay(&mut self, taken: &Taken<'_>, values: &[f64]) -> Vec<f64> {
+        let mut decay = vec![0.0; values.len()];
+        if taken.step.norm > 0.0 && taken.step.error.is_finite() {
+            in_precision!(self, resolvent => resolvent.velocity(taken.passage, taken.step, &mut decay));
+        }
+        decay.iter_mut().zip(values).for_each(|(decay, value)| {
+            *decay = taken.extra * (value - taken.cash) + taken.passage.operator.rate * taken.cash
+                - *decay / taken.length;
+        });
+        decay
+    }
+
+    /// Takes `weights` forward through the last step, which was `taken`, within a `tolerance` on their product with the
+    /// values. Adds to `sheet` what the coefficients of the operator do to that product.
+    pub(crate) fn meet(
+        &mut self,
+        taken: &Taken<'_>,
+        weights: &mut [f64],
+        tolerance: f64,
+        sheet: &mut Sheet,
+    ) -> Exits {
+        let Taken { passage, step: back, length, .. } = *taken;
+        let (size, discount) = (self.importance.norm(weights, Kind::Weights), (-taken.extra * length).exp());
+        let size = size.max(f64::MIN_POSITIVE);
+        let aim = Aim { tolerance: tolerance / back.norm, pace: self.paces[1], ..passage.aim };
+        let mut clocks = [0.0; 3];
+        let passage = Passage { kind: Kind::Weights, aim, scales: [size, size * discount], ..passage };
+        let forth = self.advance(passage, weights, &mut clocks);
+        let error = forth.error * back.norm;
+        let mut exits = Exits {
+            whole: std::array::from_fn(|k| clocks[k] * taken.clocks[k]),
+            integral: [0.0; 3],
+            slope: 0.0,
+            error,
+        };
+        let scale = length * back.norm * forth.norm / discount;
+        if scale > 0.0 && (error + back.error).is_finite() {
+            in_precision!(self, resolvent => {
+                let (contraction, clocks) = resolvent.overlap(passage.operator, aim.pole);
+                exits.integral = clocks.map(|mean| scale * mean);
+                exits.slope = contraction.finish(scale, sheet);
+            });
+        }
+        exits
     }
 
     /// Takes `weights` forward in time by `length`. The operator has no interest, and what leaves the mesh stays on
-    /// its ends.
+    /// its ends. Returns the error.
     pub(crate) fn forth(
         &mut self,
         operator: Operator<'_>,
         length: f64,
         weights: &mut [f64],
-        tolerance: f64,
-    ) -> Step {
-        let made = self.prepare(0, operator, length);
-        self.advance(None, made.h / length, 1.0, weights, tolerance)
-    }
-
-    fn advance(
-        &mut self,
-        boundary: Option<Boundary>,
-        pole: f64,
-        scale: f64,
-        values: &mut [f64],
-        tolerance: f64,
-    ) -> Step {
-        let Self { factors, krylov, weights, state, .. } = self;
-        let state = aligned(state, values.len() + CLOCKS);
-        let (weighted, clocks) = state.split_at_mut(values.len());
-        weighted
-            .iter_mut()
-            .zip(&*values)
-            .zip(&weights[0])
-            .for_each(|((slot, value), weight)| *slot = value * weight);
-        clocks.fill(0.0);
-        clocks[..3].fill(boundary.map_or(0.0, |boundary| boundary.unit));
-        let shifted = Shifted { factors, weights, boundary };
-        let step = dispatch(Advance { krylov, shifted, state, pole, tolerance: tolerance / scale });
-        values
-            .iter_mut()
-            .zip(&*state)
-            .zip(&weights[1])
-            .for_each(|((value, slot), inverse)| *value = slot * inverse * scale);
-        self.work += (step.solves * self.factors.shape().floats()) as f64;
-        Step { error: step.error * scale, ..step }
-    }
-}
-
-/// Three clocks, padded to a whole vector.
-const CLOCKS: usize = 4;
-
-/// The state is the weighted values at all nodes, followed by three clocks: the discount factors that the
-/// boundary values are made of. That makes the equation homogeneous.
-#[derive(Clone, Copy)]
-struct Boundary {
-    /// What each end holds of each clock.
-    ends: [[f64; 3]; 2],
-    /// What the resolvent multiplies each clock by.
-    ticks: [f64; 3],
-    /// Where the clocks start.
-    unit: f64,
-}
-
-/// The resolvent in the weighted values, or its transpose if there is no boundary.
-struct Shifted<'a> {
-    factors: &'a mut Factors,
-    weights: &'a [Vec<f64>; 2],
-    boundary: Option<Boundary>,
-}
-
-impl Resolvent for Shifted<'_> {
-    #[inline(always)]
-    fn resolve<L: Lanes>(&mut self, zero: L, vector: &mut [f64]) {
-        let (values, clocks) = vector.split_at_mut(self.weights[0].len());
-        values.iter_mut().zip(&self.weights[1]).for_each(|(value, inverse)| *value *= inverse);
-        if let Some(Boundary { ends, ticks, .. }) = self.boundary {
-            let n = self.factors.shape().n;
-            clocks.iter_mut().zip(ticks).for_each(|(clock, tick)| *clock *= tick);
-            for (start, amounts) in [0, values.len() - n].into_iter().zip(ends) {
-                values[start..][..n]
-                    .fill(amounts.iter().zip(&*clocks).map(|(amount, clock)| amount * clock).sum());
-            }
-            self.factors.solve(zero, values);
-        } else {
-            self.factors.solve_transposed(zero, values);
-        }
-        values.iter_mut().zip(&self.weights[0]).for_each(|(value, weight)| *value *= weight);
-    }
-}
-
-struct Advance<'a> {
-    krylov: &'a mut Krylov,
-    shifted: Shifted<'a>,
-    state: &'a mut [f64],
-    pole: f64,
-    tolerance: f64,
-}
-
-impl Kernel for Advance<'_> {
-    type Output = Step;
-
-    #[inline(always)]
-    fn run<L: Lanes>(mut self, zero: L) -> Step {
-        self.krylov.advance(zero, &mut self.shifted, self.pole, self.state, self.tolerance)
+        allowed: Accuracy,
+    ) -> f64 {
+        let size = self.importance.norm(weights, Kind::Weights).max(f64::MIN_POSITIVE);
+        let stretch = Stretch { model: 0, operator, length, ends: [(0.0, Holding::NONE); 2] };
+        let made = self.prepare(stretch, allowed.rounding / size);
+        let aim = Aim { pole: made.h / length, tolerance: allowed.time, pace: self.paces[1] };
+        let passage = Passage { operator, kind: Kind::Weights, boundary: None, aim, scales: [size; 2] };
+        self.advance(passage, weights, &mut [0.0; 3]).error
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fixtures::{Skewed, factor_grid, mesh};
+    use crate::fixtures::{factor_grid, mesh, operator};
 
     /// Cash and shares solve the equation of every model.
     #[test]
     fn one_factorisation_discounts_a_holding_at_other_rates_and_lengths() {
         let (mesh, factor) = (mesh([-0.6, 0.5], 7), factor_grid(12));
-        let mut holding = Holding { cash: 2.0, shares: -1.0 };
-        let mut values: Vec<f64> = mesh.nodes.iter().flat_map(|&x| [holding.at(x); 12]).collect();
-        let mut stepper = Stepper::default();
-        stepper.start(values.iter().map(|_| 0.05));
-        for (rate, length) in [(0.03, 0.5), (0.09, 0.2), (-0.02, 1.5)] {
-            let operator =
-                Operator { model: &Skewed, varies: true, carry: 0.02, rate, mesh: &mesh, factor: &factor };
-            let ends = mesh.ends().map(|x| (0.0, Holding { shares: holding.shares * x.exp(), ..holding }));
-            assert!(stepper.back((0, operator), length, (ends, 1.0), &mut values, 1e-10).error <= 1e-10);
-            assert_eq!(stepper.made.map(|made| made.h), Some(POLE * 0.5));
-            holding = holding.discounted([rate * length, (rate - 0.02) * length]);
-            // Degree 7 follows eˣ to about this.
-            assert!(
-                values.chunks(12).zip(&mesh.nodes).all(|(line, &x)| (line[5] - holding.at(x)).abs() < 1e-8)
-            );
+        for (is_modal, rounding) in [(false, 0.0), (true, 0.0), (false, 1.0), (true, 1.0)] {
+            let mut holding = Holding { cash: 2.0, shares: -1.0 };
+            let mut values: Vec<f64> = mesh.nodes.iter().flat_map(|&x| [holding.at(x); 12]).collect();
+            Stepper::with(|stepper| {
+                stepper.start(Importance::new(&mesh, &factor, [0.0; 2], 1.0, false));
+                // Degree 7 follows eˣ to about this.
+                let mut error = 1e-8;
+                for (rate, length) in [(0.03, 0.5), (0.09, 0.2), (-0.02, 1.5)] {
+                    let operator = Operator { carry: 0.02, rate, ..operator(&mesh, &factor, is_modal) };
+                    let ends =
+                        mesh.ends().map(|x| (0.0, Holding { shares: holding.shares * x.exp(), ..holding }));
+                    let stretch = Stretch { model: 0, operator, length, ends };
+                    let taken = stepper.back(stretch, &mut values, Accuracy { time: 1e-10, rounding });
+                    assert_eq!(stepper.made.map(|made| made.h), Some(POLE.get() * 0.5));
+                    assert!(taken.left.time <= 1e-10 && (taken.left.rounding > 0.0) == (rounding > 0.0));
+                    error += taken.left.rounding;
+                    holding = holding.discounted([rate * length, (rate - 0.02) * length]);
+                    let (middle, x) = (mesh.nodes.len() / 2 * 12 + 5, mesh.nodes[mesh.nodes.len() / 2]);
+                    assert!((values[middle] - holding.at(x)).abs() < error);
+                    let decay = rate * holding.at(x) - 0.02 * holding.shares * x.exp();
+                    // A derivative feels an error about as much as a solve's rate does.
+                    assert!(
+                        (stepper.decay(&taken, &values)[middle] - decay).abs()
+                            < error / (POLE.get() * length)
+                    );
+                }
+            });
         }
     }
 }

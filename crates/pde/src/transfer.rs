@@ -93,6 +93,7 @@ impl Transfer {
     pub(crate) fn new(event: &Event<'_>, mesh: &Mesh, hedge: Holding) -> Self {
         let (element, cuts) = (mesh.element, event.cuts());
         let degree = element.degree();
+        let lightness: Vec<f64> = mesh.masses.iter().map(|mass| 1.0 / mass).collect();
         let mut transfer = Self { known: vec![0.0; mesh.nodes.len()], blocks: Vec::new(), degree };
         for (e, pair) in mesh.breaks.windows(2).enumerate() {
             let inside =
@@ -101,8 +102,13 @@ impl Transfer {
             for &to in inside.chain([&pair[1]]) {
                 let half = 0.5 * (to - from);
                 let (holding, source) = event.piece(from + half);
-                let mut weights = [[0.0; MAX_DEGREE + 1]; MAX_DEGREE + 1];
-                for (node, weight) in &element.rule {
+                let mut block = source.map(|source| Block {
+                    to: e * degree,
+                    from: source * degree,
+                    weights: Default::default(),
+                });
+                let is_empty = block.is_none() && holding == hedge;
+                for (node, weight) in element.rule.iter().filter(|_| !is_empty) {
                     let x = from + half * (1.0 + node);
                     // A solution must come through unchanged where two meshes agree. A payoff is smoothed at
                     // once, and only its moments matter.
@@ -112,24 +118,22 @@ impl Transfer {
                     };
                     tests
                         .iter_mut()
-                        .zip(&mesh.masses[e * degree..])
-                        .for_each(|(test, mass)| *test *= half * weight / mass);
+                        .zip(&lightness[e * degree..][..=degree])
+                        .for_each(|(test, light)| *test *= half * weight * light);
                     let amount = (holding - hedge).at(x);
                     let known = transfer.known[e * degree..].iter_mut().zip(&tests[..=degree]);
                     known.for_each(|(known, test)| *known += amount * test);
-                    if let (Some(source), After::Solution(old, _)) = (source, event.after) {
+                    if let (Some(source), Some(block), After::Solution(old, _)) =
+                        (source, &mut block, event.after)
+                    {
                         let basis =
                             element.basis(old.local(source, after_drop(x, event.drop)).clamp(-1.0, 1.0));
-                        for (row, test) in weights.iter_mut().zip(&tests[..=degree]) {
+                        for (row, test) in block.weights.iter_mut().zip(&tests[..=degree]) {
                             row.iter_mut().zip(basis).for_each(|(weight, basis)| *weight += test * basis);
                         }
                     }
                 }
-                transfer.blocks.extend(source.map(|source| Block {
-                    to: e * degree,
-                    from: source * degree,
-                    weights,
-                }));
+                transfer.blocks.extend(block);
                 from = to;
             }
         }
@@ -146,8 +150,8 @@ impl Transfer {
 
     /// The values before the event from those `after` it, with `n` at each node.
     pub(crate) fn apply(&self, after: &[f64], n: usize) -> Vec<f64> {
-        let mut values: Vec<f64> =
-            self.known.iter().flat_map(|&known| std::iter::repeat_n(known, n)).collect();
+        let mut values = Vec::with_capacity(self.known.len() * n);
+        self.known.iter().for_each(|&known| values.resize(values.len() + n, known));
         self.entries()
             .for_each(|(to, from, weight)| add(&after[from * n..][..n], weight, &mut values[to * n..][..n]));
         values

@@ -15,6 +15,7 @@ mod own_model;
 mod properties;
 mod rebates;
 mod references;
+mod risk;
 mod surfaces;
 mod sweep;
 mod timed;
