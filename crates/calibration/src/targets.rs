@@ -91,7 +91,7 @@ impl<'a> Targets<'a> {
 
     /// The weighted misses.
     pub(crate) fn residuals(&self, vols: &[f64]) -> Vec<f64> {
-        let weight = |quote: &Quote| if quote.liquid == Some(false) { WING_WEIGHT } else { 1.0 };
+        let weight = |quote: &Quote| if quote.liquid == Some(false) { WING_WEIGHT } else { quote.weight };
         self.compare(vols)
             .iter()
             .map(|pair| weight(pair.quote) * (pair.fitted() - pair.quote.value))

@@ -103,3 +103,18 @@ fn a_wide_market_weighs_less() {
     // The spread is 50 times that of the other strikes, the best of which have its vega within a tenth.
     assert!(weights[3] == 1.0 && (weights[4] - 0.02).abs() < 0.002, "{weights:?}");
 }
+
+#[test]
+fn a_fit_passes_by_the_mid_of_a_wide_market() {
+    // Its mid is over a volatility point too high.
+    let market = |strike: f64, price: f64| match strike {
+        105.0 => [price - 0.1, price + 0.9],
+        _ => tight(strike, price),
+    };
+    let implied = Chain::smiles(&[chain(0.5, options(&STRIKES, at(0.5), market))]).unwrap().remove(0);
+    let fit = crate::Calibrator::heston().fit(&[implied.smile().clone()]).unwrap();
+    // With equal weights it would pull its neighbours up by about a quarter of that.
+    for miss in fit.misses() {
+        assert!((miss.fitted - vol(miss.strike.unwrap())).abs() < 1e-3, "{miss:?}");
+    }
+}

@@ -112,7 +112,7 @@ impl<'a, 'b> Slice<'a, 'b> {
             start: carrier.enter(earlier.map(|earlier| &earlier.weights), &expiry.focus, &expiry.periods),
             emphasis: DVector::from_iterator(
                 vegas.len(),
-                vegas.iter().map(|vega| (vega / LEAST_VEGA).min(1.0)),
+                vegas.iter().zip(smile.weights()).map(|(vega, weight)| weight * (vega / LEAST_VEGA).min(1.0)),
             ),
             tolerance: TIME_ACCURACY
                 * vegas.iter().fold(1.0, |least: f64, &vega| least.min(vega)).max(10.0 * LEAST_VEGA),
