@@ -21,15 +21,8 @@ impl<'a> Cell<'a> {
     #[inline(always)]
     pub fn text(text: &'a str) -> Self {
         let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
-        if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) {
-            Self::Text(text)
-        } else {
-            Self::trimmed(text)
-        }
-    }
-
-    fn trimmed(text: &'a str) -> Self {
-        match text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')) {
+        let is_trim = is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last());
+        match if is_trim { text } else { trimmed(text) } {
             "" => Self::Empty,
             text => Self::Text(text),
         }
@@ -47,6 +40,11 @@ impl<'a> Cell<'a> {
                 .any(|word| text.eq_ignore_ascii_case(word)),
         }
     }
+}
+
+#[inline(never)]
+fn trimmed(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}'))
 }
 
 impl std::fmt::Display for Cell<'_> {
@@ -80,19 +78,15 @@ impl<'a> Cells<'a> {
     /// Fills the cell of `column`.
     #[inline(always)]
     pub fn set(&mut self, column: Column, cell: Cell<'a>) {
+        // No call takes the cell, so that it stays in registers.
         match self.plain.get_mut(column as usize) {
             Some(slot) => *slot = cell,
-            None => self.set_other(column, cell),
+            None if self.others.is_none() && matches!(cell, Cell::Empty) => {}
+            None => self.others().known[column as usize - Column::PLAIN] = cell,
         }
     }
 
     #[inline(never)]
-    fn set_other(&mut self, column: Column, cell: Cell<'a>) {
-        if self.others.is_some() || cell != Cell::Empty {
-            self.others().known[column as usize - Column::PLAIN] = cell;
-        }
-    }
-
     fn others(&mut self) -> &mut Others<'a> {
         self.others.get_or_insert_with(|| Box::new(Others { known: [Cell::Empty; OTHERS], own: Vec::new() }))
     }

@@ -154,13 +154,14 @@ impl Smile {
     /// Uses the geodesic distance of SABR, along a way on which ln σ gains `skew` for each standard deviation.
     fn travelling(&self, length: f64, shortened: f64, skew: f64) -> Odds {
         let flat = length / self.deviation;
-        let wide = shortened / self.widest;
-        let zeta = self.nu * wide;
+        let zeta = shortened * (self.nu / self.widest);
         let distance = if zeta < FLAT_ZETA {
-            wide
+            shortened / self.widest
         } else {
+            // The reciprocals need not wait for the root and the logarithm.
             let rho = (skew / self.nu).max(MOST_THINNING);
-            (((1.0 + 2.0 * rho * zeta + zeta * zeta).sqrt() + zeta + rho) / (1.0 + rho)).ln() / self.nu
+            let root = (1.0 + 2.0 * rho * zeta + zeta * zeta).sqrt();
+            ((root + zeta + rho) * (1.0 + rho).recip()).ln() * self.nu.recip()
         };
         let nearer = distance.min(flat);
         Odds {
