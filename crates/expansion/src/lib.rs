@@ -11,7 +11,7 @@
 //! | `waves`, `kernel` | the recursion and the inversion, a vector of nodes at a time |
 //! | `family` | tables that trades on one model and expiry share |
 //! | `estimate` | the error of a partial sum, from the `envelope` of its terms and the model's `smile` |
-//! | `series` | the entry points, and the choice of order |
+//! | `workspace`, `series`, `search` | the terms up to an order, their sum with its error, and the choice of order |
 //! | [`quadrature`] | the paper's own route to order 1 |
 //!
 //! This is an inner layer of [`knockout`](https://docs.rs/knockout), which holds the stable API.
@@ -24,9 +24,11 @@ mod kernel;
 mod operator;
 mod plan;
 pub mod quadrature;
+mod search;
 mod series;
 mod smile;
 mod waves;
+mod workspace;
 
 pub use estimate::Parts;
 pub use family::Family;
