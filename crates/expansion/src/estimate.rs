@@ -88,7 +88,7 @@ impl<'a> Outlook<'a> {
     /// Takes in a trade, for sums up to `order` at most.
     pub(crate) fn survey(&mut self, reduction: &Reduction, order: usize) -> &Self {
         for leg in &reduction.legs {
-            self.add_events(&leg.problem, order);
+            self.add_events(&leg.problem, &reduction.legs[0].problem, order);
             self.add_corridor(&leg.problem);
         }
         let stake = self.events.iter().map(|event| event.stake).fold(0.0, f64::max);
@@ -97,13 +97,20 @@ impl<'a> Outlook<'a> {
         self
     }
 
-    fn add_events(&mut self, problem: &Problem, order: usize) {
+    /// The events of the `earliest` leg come first, and begin with its kinks.
+    fn add_events(&mut self, problem: &Problem, earliest: &Problem, order: usize) {
         let smile = self.smile;
         let travel = smile.deviation + smile.drift.abs();
         let first = self.events.len();
-        for kink in problem.kinks() {
-            let stake = (kink.cash + kink.shares).abs() + kink.shares.abs() * travel;
-            self.events.push(Event { stake, odds: smile.ending(kink.at) });
+        for gain in problem.gains() {
+            let known =
+                earliest.gains().position(|other| other == gain).and_then(|index| self.events.get(index));
+            let event = known.copied().unwrap_or_else(|| {
+                let kink = gain.amounts(gain.from);
+                let stake = (kink.cash + kink.shares).abs() + kink.shares.abs() * travel;
+                Event { stake, odds: smile.ending(kink.at) }
+            });
+            self.events.push(event);
         }
         for x in [problem.lower(), problem.upper()].into_iter().filter(|x| x.is_finite()) {
             // Beyond the near payoff, a knock-out also forfeits whatever else could still be reached.
