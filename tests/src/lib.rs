@@ -6,6 +6,7 @@ pub mod gallery;
 pub mod quotes;
 pub mod random;
 pub mod risk;
+pub mod solvable;
 pub mod surfaces;
 pub mod sweep;
 pub mod timed;

@@ -18,6 +18,8 @@ pub enum Regime {
     /// Where the series gives out: ξ√T/σ from 0.3 to 1.3 and SABR alike, with strong correlations, v0 far from
     /// θ, and some long expiries with fast mean reversion. Over half have an [exact price](crate::exact).
     Edge,
+    /// Market, with 20 to 300 monitoring dates.
+    Dated,
 }
 
 /// A stream of random numbers.
@@ -55,6 +57,12 @@ pub fn trade(regime: Regime, seed: u64) -> Result<Trade<AnyModel>, Error> {
     let mut draw = Draw { dice: Dice::new(seed), regime };
     if regime == Regime::Edge {
         return draw.edge();
+    }
+    if regime == Regime::Dated {
+        let (plain, dates) = (trade(Regime::Market, seed)?, Dice::new(!seed).scale(20.0, 300.0) as u32);
+        let barrier = plain.contract().barrier().map(|barrier| barrier.with_monitoring(dates)).transpose()?;
+        let contract = barrier.into_iter().fold(plain.contract().clone(), Contract::with_barrier);
+        return Ok(Trade::new(*plain.model(), contract, *plain.market()));
     }
     let mut expiry = draw.dice.pick(&[0.02, 1.0 / 12.0, 0.25, 0.5, 1.0, 1.0, 2.0]);
     let mut vol = draw.dice.between(0.05, 0.35);

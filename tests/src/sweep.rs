@@ -1,16 +1,14 @@
 //! Checks prices of random trades against references that, where there is one, share no engine with them.
 
-use knockout::{AnyModel, Error, Method, Model, Price, Pricer, Simulation, Trade};
-use knockout_core::Estimate;
+use knockout::{AnyModel, Contract, Error, Method, Model, Price, Pricer, Simulation, Trade};
+use knockout_core::{Estimate, Reduction};
+use knockout_expansion::{Expansion, Options};
 
 use crate::cases::{notional, price};
 use crate::exact;
 
 /// The PDE's tolerance when it serves as the reference for Greeks: a hundredth of the default.
 const REFERENCE_TOLERANCE: f64 = 1e-7;
-
-/// Nearly all trades on which the PDE takes over 0.1 s have a correlation beyond this.
-const SLOW_CORRELATION: f64 = 0.7;
 
 /// For each Greek, whether `auto` has it within 1% of a far tighter PDE, beyond a floor. `None` if either warns.
 ///
@@ -40,12 +38,23 @@ pub enum Reference {
     Fourier,
     /// The [exact] price of a trade with a barrier.
     Reflection,
+    /// The [exact] price under Black-Scholes on a timeline.
+    Quadrature,
+    /// The [exact] price under a leverage.
+    Modes,
     /// The PDE, for a price from another engine.
     Pde,
     /// The PDE on finer grids, for a price from the PDE. It shares the engine, and so any fault but a coarse grid.
     TighterPde,
     /// Monte Carlo with default settings.
     MonteCarlo,
+}
+
+impl Reference {
+    /// That of the Fourier series for `contract`.
+    pub fn exact(contract: &Contract) -> Self {
+        if contract.barrier().is_some() { Self::Reflection } else { Self::Fourier }
+    }
 }
 
 /// A price beside a reference. Amounts are fractions of the notional.
@@ -68,6 +77,25 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    /// For a price of `trade` with its tolerance, and the reference's value with its error.
+    pub fn new<M>(
+        trade: &Trade<M>,
+        (ours, tolerance): (Price, f64),
+        reference: Reference,
+        (value, error): (f64, f64),
+    ) -> Self {
+        let notional = notional(trade).max(f64::MIN_POSITIVE);
+        Self {
+            method: ours.method(),
+            reference,
+            tolerance,
+            is_ok: ours.warning().is_none(),
+            error: ours.error() / notional,
+            miss: (ours.value() - value).abs() / notional,
+            reference_error: error / notional,
+        }
+    }
+
     /// Whether the price is marked `ok` and yet is outside the tolerance.
     pub fn is_silently_wrong(&self) -> bool {
         self.is_ok && self.miss > self.tolerance + self.reference_error
@@ -106,14 +134,17 @@ impl<'a, M: Model> Trial<'a, M> {
 
     /// Whether `auto` has an exact price to be compared with, or may take the series, which the PDE can check.
     pub fn has_independent_reference(&self) -> bool {
-        self.exact.is_some() || self.price(Pricer::expansion()).is_ok_and(|sum| sum.warning().is_none())
-    }
-
-    /// Whether the correlation is so strong that the PDE may take a hundred times as long as usual.
-    pub fn is_slow_on_a_grid(&self) -> bool {
-        let model = self.trade.model();
-        let g = model.generator(1.0, 0.0, model.factor_start());
-        g.covariance.abs() > SLOW_CORRELATION * (g.spot_variance * g.factor_variance).sqrt()
+        let reduction = Reduction::new(self.trade.contract(), self.trade.market());
+        let tolerance = self.tolerance * self.notional();
+        let attempt = || {
+            Expansion::attempt(
+                self.trade.model(),
+                &reduction,
+                tolerance,
+                Options::for_tolerance(self.tolerance),
+            )
+        };
+        self.exact.is_some() || attempt().is_some_and(|sum| sum.error <= tolerance)
     }
 
     /// `auto` against the exact price, or else against the PDE.
@@ -160,20 +191,10 @@ impl<'a, M: Model> Trial<'a, M> {
     }
 
     fn against_exact(&self, ours: Price, exact: Estimate) -> Verdict {
-        let has_barrier = self.trade.contract().barrier().is_some();
-        let reference = if has_barrier { Reference::Reflection } else { Reference::Fourier };
-        self.verdict(ours, reference, exact.jet.value(), exact.error)
+        self.verdict(ours, Reference::exact(self.trade.contract()), exact.jet.value(), exact.error)
     }
 
     fn verdict(&self, ours: Price, reference: Reference, value: f64, error: f64) -> Verdict {
-        Verdict {
-            method: ours.method(),
-            reference,
-            tolerance: self.tolerance,
-            is_ok: ours.warning().is_none(),
-            error: ours.error() / self.notional(),
-            miss: (ours.value() - value).abs() / self.notional(),
-            reference_error: error / self.notional(),
-        }
+        Verdict::new(self.trade, (ours, self.tolerance), reference, (value, error))
     }
 }

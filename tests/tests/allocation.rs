@@ -35,8 +35,8 @@ fn the_memory_of_a_grid_does_not_grow_with_the_periods() -> anyhow::Result<()> {
         // A new thread has no buffers yet.
         Ok(std::thread::spawn(|| allocation_counter::measure(price).bytes_max).join().unwrap())
     };
-    let (few, many) = (peak(2)?, peak(100)?);
-    // Each period keeps about a kilobyte that describes it. A second set of factors would add over half.
-    assert!(many < few + few / 10, "{few} {many}");
+    let (few, many) = (peak(50)?, peak(150)?);
+    // Each period keeps about a kilobyte that describes it. One more set of factors alone would add twice this limit.
+    assert!(many < few + 100 * 1500, "{few} {many}");
     Ok(())
 }

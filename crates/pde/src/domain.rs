@@ -1,6 +1,7 @@
 //! The part of a problem that is within reach of the spots.
 
 use knockout_core::{Hedge, Period, Problem, Rebate, Segment};
+use knockout_special::normal;
 
 use crate::course::Course;
 use crate::reach::{Carry, FINEST, Scales, Travel};
@@ -61,6 +62,8 @@ pub(crate) struct Domain<'a> {
     pub(crate) drift: [f64; 2],
     /// Whether the payoff grows with the spot up to a barrier, so that rare high spots count for more.
     pub(crate) by_shares: bool,
+    /// The chance that a path gets to something that was left out.
+    pub(crate) neglected: f64,
     travel: Travel<'a>,
     deviations: f64,
     /// The spot is a supermartingale, so a factor eˣ up or down is worth at most e⁻ˣ of a bounded payoff.
@@ -134,8 +137,12 @@ impl<'a> Domain<'a> {
         });
         let last = problem.segments.iter().rposition(|segment| segment.from < ends[1]).unwrap_or(0);
         let segments = &problem.segments[..=last];
+        let is_whole = segments.len() == problem.segments.len()
+            && problem.kinks().all(|kink| kink.at > ends[0])
+            && course.periods.iter().all(|period| period.keeping(in_reach(period)) == *period);
         Self {
             course,
+            neglected: if is_whole { 0.0 } else { 2.0 * normal::cdf(-deviations - OUT_OF_REACH) },
             hedge: Hedge::new(segments[last].shares, &periods),
             periods,
             segments,

@@ -87,12 +87,9 @@ impl Element {
     /// The value, slope and curvature at `t` of the function that vanishes at both ends, and whose curvature
     /// is the polynomial of the last node.
     pub(crate) fn bend(&self, t: f64) -> [f64; 3] {
-        let last = |s: f64| {
-            let others = self.nodes[..self.degree()].iter();
-            let (above, below) =
-                others.fold((1.0, 1.0), |(above, below), node| (above * (s - node), below * (1.0 - node)));
-            above / below
-        };
+        let p = self.degree();
+        let last =
+            |s: f64| self.nodes[..p].iter().fold(self.barycentric[p], |product, node| product * (s - node));
         // Its integrals from −1 to t, once and twice. Over the whole element the second vanishes, as the
         // Lobatto rule shows, so no linear term has to be added.
         let half = 0.5 * (t + 1.0);

@@ -35,10 +35,10 @@ pub(crate) struct Level {
 }
 
 /// Each costs two to three times the one before. The first three differ in their degree, since meshes that are as coarse as
-/// theirs may have an element in common, and then its error too.
+/// theirs may have an element in common, and then its error too. No density falls, or a mesh might lose an element.
 const LEVELS: [Level; 8] = [
     Level { degree: 4, density: 1.0, factor_nodes: 12, deviations: 3.9 },
-    Level { degree: 5, density: 0.9, factor_nodes: 16, deviations: 4.2 },
+    Level { degree: 5, density: 1.0, factor_nodes: 16, deviations: 4.2 },
     Level { degree: 6, density: 1.0, factor_nodes: 20, deviations: 4.4 },
     Level { degree: 6, density: 1.3, factor_nodes: 28, deviations: 4.6 },
     Level { degree: 7, density: 1.4, factor_nodes: 36, deviations: 4.8 },

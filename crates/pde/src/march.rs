@@ -70,13 +70,14 @@ impl<'a> March<'a, '_> {
             self.left.rounding = self.left.rounding.hypot(earlier);
         }
         let Some((surface, last)) = later.zip(last) else { return Ok(None) };
-        let decay = has_decay.then(|| self.stepper.decay(&last, &surface.values));
-        let today = stages[stages.len() - 1].periods[0];
+        let decay = has_decay.then(|| {
+            surface::reader(surface.mesh, &grid.factor, &self.stepper.decay(&last, &surface.values))
+        });
+        let (today, space) = (stages[stages.len() - 1].periods[0], surface.reader(&grid.factor));
         let read = |x: f64| {
-            let on_mesh = |decay| surface::read(surface.mesh, &grid.factor, decay, x).value;
             let time =
-                decay.as_ref().map_or(0.0, |decay| on_mesh(decay) + today.dividend * surface.hedge(x).shares);
-            Jet { space: surface.read(&grid.factor, x), time }
+                decay.as_ref().map_or(0.0, |decay| decay(x).value + today.dividend * surface.hedge(x).shares);
+            Jet { space: space(x), time }
         };
         Ok(Some(spots.iter().map(|x| read(x + grid.domain.shift)).collect()))
     }

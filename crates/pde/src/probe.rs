@@ -4,6 +4,7 @@
 //! equation holds with a better one, which includes the jump in slope between the two elements. Bending
 //! the polynomial to that curvature gains two orders and makes gamma continuous.
 
+use crate::element::MAX_DEGREE;
 use crate::mesh::Mesh;
 use crate::stencil::lagrange;
 
@@ -12,9 +13,9 @@ pub(crate) fn probe(mesh: &Mesh, x: f64) -> impl Iterator<Item = (usize, [f64; 3
     let (element, p) = (mesh.element, mesh.element.degree());
     let e = mesh.element_at(x);
     let half = mesh.half_width(e);
-    let t = mesh.local(e, x);
+    let (t, inverse) = (mesh.local(e, x), 1.0 / half);
     let (first, last) = (e.saturating_sub(1) * p, (e + 2).min(mesh.elements()) * p);
-    let mut weights = vec![[0.0; 3]; last + 1 - first];
+    let mut weights = [[0.0; 3]; 3 * MAX_DEGREE + 1];
     for (slot, weight) in weights[e * p - first..].iter_mut().zip(lagrange(&element.nodes, t)) {
         *slot = weight;
     }
@@ -36,5 +37,5 @@ pub(crate) fn probe(mesh: &Mesh, x: f64) -> impl Iterator<Item = (usize, [f64; 3
         add(right * p, &element.stiffness[0], scale / mesh.half_width(right));
         add(e * p, &element.end_curvatures[end], -1.0);
     }
-    (first..).zip(weights.into_iter().map(move |w| [w[0], w[1] / half, w[2] / (half * half)]))
+    (first..=last).zip(weights.into_iter().map(move |w| [w[0], w[1] * inverse, w[2] * inverse * inverse]))
 }

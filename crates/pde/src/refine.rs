@@ -199,6 +199,8 @@ impl Solver<'_> {
         let reads_decay = self.reads_decay(grid);
         let mut results =
             self.budget.spend(grid, attempt, |march, stages| march.solve(stages, spots, reads_decay))?;
+        // Two grids may leave out the same, and their difference then does not show it.
+        results.iter_mut().for_each(|(_, left)| *left += grid.domain.neglected * problem.magnitude());
         let model = self.course.first();
         for (u, &x) in
             results.iter_mut().filter(|_| !reads_decay).flat_map(|results| &mut results.0).zip(spots)

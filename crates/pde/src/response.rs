@@ -139,7 +139,7 @@ impl<'a> March<'a, '_> {
                 let outside = surface.outside;
                 let taken = self.step((period, length), &mut surface, each)?;
                 let gone = gone.get_or_insert_with(|| {
-                    response.price = surface.read(&grid.factor, 0.0);
+                    response.price = surface.reader(&grid.factor)(0.0);
                     Gone { paid: 0.0, shares: surface.hedge(0.0).shares }
                 });
                 if sheets.last().is_none_or(|sheet| sheet.model != period.model) {

@@ -97,31 +97,42 @@ impl Surface<'_> {
         Holding { cash: 0.0, shares: self.outside.frame.hedge.at(x) }
     }
 
-    /// The price at `x` and today's factor, with its derivatives in x and y.
-    pub(crate) fn read(&self, factor: &FactorGrid, x: f64) -> Dual {
-        Jet::holding(self.hedge(x), [0.0; 2]).space + read(self.mesh, factor, &self.values, x)
+    /// The price at any x and today's factor, with its derivatives in x and y.
+    pub(crate) fn reader(&self, factor: &FactorGrid) -> impl Fn(f64) -> Dual {
+        let on_mesh = reader(self.mesh, factor, &self.values);
+        move |x| Jet::holding(self.hedge(x), [0.0; 2]).space + on_mesh(x)
     }
 }
 
 /// The same of any `values` on a grid.
-pub(crate) fn read(mesh: &Mesh, factor: &FactorGrid, values: &[f64], x: f64) -> Dual {
-    let n = factor.nodes.len();
-    probe(mesh, x).fold(Dual::default(), |u, (node, [value, slope, curvature])| {
-        let line = values[node * n..][..n].iter().zip(&factor.probe);
-        let [flat, y, yy] =
-            line.fold([0.0; 3], |sums, (value, probe)| [0, 1, 2].map(|i| sums[i] + value * probe[i]));
-        u + Dual {
-            value: value * flat,
-            x: slope * flat,
-            xx: curvature * flat,
-            y: value * y,
-            xy: slope * y,
-            yy: value * yy,
-        }
-    })
+pub(crate) fn reader<'a>(
+    mesh: &'a Mesh,
+    factor: &FactorGrid,
+    values: &[f64],
+) -> impl Fn(f64) -> Dual + use<'a> {
+    let today = |line: &[f64]| {
+        let add = |[flat, y, yy]: [f64; 3], (value, probe): (&f64, &[f64; 3])| {
+            [flat + value * probe[0], y + value * probe[1], yy + value * probe[2]]
+        };
+        line.iter().zip(&factor.probe).fold([0.0; 3], add)
+    };
+    let lines: Vec<[f64; 3]> = values.chunks_exact(factor.nodes.len()).map(today).collect();
+    move |x| {
+        probe(mesh, x).fold(Dual::default(), |u, (node, [value, slope, curvature])| {
+            let [flat, y, yy] = lines[node];
+            u + Dual {
+                value: value * flat,
+                x: slope * flat,
+                xx: curvature * flat,
+                y: value * y,
+                xy: slope * y,
+                yy: value * yy,
+            }
+        })
+    }
 }
 
-/// The weights whose product with values is the value that [`read`] gives.
+/// The weights whose product with values is the value that a [`reader`] gives.
 pub(crate) fn reading(mesh: &Mesh, factor: &FactorGrid, x: f64) -> Vec<f64> {
     let n = factor.nodes.len();
     let mut weights = vec![0.0; mesh.nodes.len() * n];

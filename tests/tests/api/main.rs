@@ -8,6 +8,7 @@ mod discrete;
 mod far_wings;
 mod formulas;
 mod greeks;
+mod grid_properties;
 mod model_fits;
 mod monte_carlo;
 mod monte_carlo_properties;

@@ -8,6 +8,7 @@ use knockout::{
 use knockout_tests::cases::{notional, price};
 use knockout_tests::exact;
 use knockout_tests::random::{Dice, Regime, trade};
+use knockout_tests::solvable::Kind;
 use knockout_tests::sweep::Trial;
 use rayon::prelude::*;
 
@@ -27,6 +28,24 @@ fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
         }
         Ok(())
     })
+}
+
+#[test]
+fn dates_schedules_periods_leverages_and_formulas_have_their_exact_prices() -> Outcome {
+    for kind in Kind::ALL {
+        let seeds = (0..if kind == Kind::Leverage { 8 } else { 30 }).into_par_iter();
+        let found = seeds
+            .filter_map(|seed| kind.check(seed, Pricer::DEFAULT_TOLERANCE).transpose())
+            .collect::<Result<Vec<_>, _>>()?;
+        assert!(found.len() >= 8, "{kind:?}");
+        for (verdict, trade) in found {
+            assert!(
+                verdict.is_ok && verdict.is_covered() && !verdict.is_unconfirmed(),
+                "{verdict:?} {trade}"
+            );
+        }
+    }
+    Ok(())
 }
 
 #[test]

@@ -85,18 +85,18 @@ fn the_series_serves_cheaply_and_gives_up_early_whatever_beta_is() -> Outcome {
     Ok(())
 }
 
-/// The mean work on the market rows with β = 1, for `count` spots within a standard deviation.
-fn grid_work(count: u32, greeks: Option<f64>) -> f64 {
-    let rows: Vec<_> =
-        rows("market").into_iter().filter(|(case, _)| !case.trade.model().depends_on_spot()).collect();
+/// The mean work on the market rows that are `wanted`, for `count` spots within a standard deviation.
+fn grid_work(wanted: impl Fn(&Case) -> bool, count: u32, greeks: Option<f64>, is_daily: bool) -> f64 {
+    let rows: Vec<_> = rows("market").into_iter().filter(|(case, _)| wanted(case)).collect();
     let work = |(case, reduction): &(Case, Reduction)| {
-        let (model, problem) = (case.trade.model(), &reduction.legs.last().unwrap().problem);
+        let (model, mut problem) = (case.trade.model(), reduction.legs.last().unwrap().problem.clone());
+        problem.monitoring = is_daily.then_some((252.0 * problem.expiry).round() as u32);
         let reach = if count == 1 { 0.0 } else { model.volatility() * problem.expiry.sqrt() };
         let (low, high) = (problem.lower().max(-reach), problem.upper().min(reach));
         let spots: Vec<f64> =
             (0..count).map(|i| low + (high - low) * (f64::from(i) + 0.5) / f64::from(count)).collect();
         let request = Request {
-            problem,
+            problem: &problem,
             spots: &spots,
             tolerance: 1e-5 * case.notional(),
             greeks,
@@ -110,11 +110,21 @@ fn grid_work(count: u32, greeks: Option<f64>) -> f64 {
 
 #[test]
 fn the_grid_on_the_market_rows() {
-    let (plain, with_greeks, ladder) = (grid_work(1, None), grid_work(1, Some(0.5)), grid_work(100, None));
+    let has_no_beta = |case: &Case| !case.trade.model().depends_on_spot();
+    let [plain, with_greeks, ladder] = [(1, None), (1, Some(0.5)), (100, None)]
+        .map(|(count, greeks)| grid_work(has_no_beta, count, greeks, false));
     assert!(
-        plain < 1.15e7 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
+        plain < 3e6 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
         "{plain:e} {with_greeks:e} {ladder:e}"
     );
+}
+
+#[test]
+fn the_grid_with_beta_and_with_daily_dates() {
+    let with_beta = grid_work(|case| case.trade.model().depends_on_spot(), 1, None, false);
+    let daily =
+        grid_work(|case| case.text("model") == "heston" && case.text("payoff") == "put", 1, None, true);
+    assert!(with_beta < 1.6e7 && daily < 9.8e7, "{with_beta:e} {daily:e}");
 }
 
 #[test]

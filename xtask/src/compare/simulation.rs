@@ -27,7 +27,7 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
     let mut measure = |work: &str, book: &std::path::Path| {
         let seconds = program.time(book, &format!("{options} --threads 1"))?.cpu;
         let ours = seconds / f64::from(OUR_PATHS * STEPS) / rows.len() as f64;
-        targets.row(work, &duration(ours), theirs / ours, AtLeast(25.0));
+        targets.row(work, &duration(ours), theirs / ours, AtLeast(40.0));
         anyhow::Ok(())
     };
     let plain = sample.repeated(1).map(|row| {

@@ -31,11 +31,15 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
     println!("QuantLib's default grid takes {} a trade, on {} trades.\n", duration(theirs), all.cases.len());
     targets.begin();
     let first = per_trade(program, &all, 4000, "--order 1")?.0;
-    targets.row("order 1, times faster", &duration(first), theirs / first, AtLeast(20_000.0));
+    targets.row("order 1, times faster", &duration(first), theirs / first, AtLeast(35_000.0));
 
-    for (regime, compared, rounds, least) in [("mild", &mild, 500, 1000.0), ("market", &market, 30, 30.0)] {
+    for (regime, compared, rounds, least) in
+        [("mild", &mild, 1000, [5000.0, 1000.0]), ("market", &market, 90, [500.0, 200.0])]
+    {
         let every = Sample::new(|case| case.text("regime") == regime)?;
-        for (rows, sample, rounds) in [("the compared", compared, rounds), ("all 130", &every, rounds / 3)] {
+        for (rows, sample, rounds, least) in
+            [("the compared", compared, rounds, least[0]), ("all 130", &every, rounds / 6, least[1])]
+        {
             let (price, misses) = per_trade(program, sample, rounds, "")?;
             ensure!(
                 worst(&misses) <= Pricer::DEFAULT_TOLERANCE,
@@ -54,16 +58,28 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
         }
     }
 
+    let daily = |row: Cells| with(&row, "monitoring", (252.0 * number(&row, "expiry")).round().to_string());
+    let names = [&market.names[..], &["monitoring".to_owned()]].concat();
+    let each = program.time(&program.write_book(&names, market.repeated(1).map(daily))?, "--threads 1")?.cpu
+        / market.cases.len() as f64;
+    ensure!(program.results()?.iter().all(|row| row["status"] == "ok"), "a daily trade has a warning");
+    targets.row(
+        "the compared market rows with 252 dates a year, times faster",
+        &duration(each),
+        theirs / each,
+        AtLeast(3.0),
+    );
+
     for (name, sample, rounds, options) in [
         ("order 1", &all, 10_000, "--order 1"),
         ("mild rows", &mild, 1500, ""),
-        ("market rows", &market, 50, ""),
+        ("market rows", &market, 150, ""),
     ] {
         let book = program.write_book(&sample.names, sample.repeated(rounds))?;
         two_cores(program, targets, name, &book, options)?;
     }
 
-    let single = per_trade(program, &market, 30, "")?.0;
+    let single = per_trade(program, &market, 90, "")?.0;
     let book = program.write_book(&market.names, market.repeated(10).flat_map(ladder))?;
     let each = program.time(&book, "--threads 1")?.cpu / (10 * market.cases.len()) as f64;
     ensure!(program.results()?.iter().all(|row| row["status"] == "ok"), "a ladder has a warning");
