@@ -7,8 +7,9 @@ use knockout_models::Parametric;
 use crate::descent::Descent;
 use crate::fit::{Report, rms_error, worst_error};
 use crate::least_squares::Minimum;
+use crate::slopes::{self, Free};
 use crate::variable::Variable;
-use crate::{FitWarning, Miss, Smile, rough};
+use crate::{FitWarning, Miss, QuoteMap, Smile, rough};
 
 /// A search that comes within this of the quotes, root mean square, needs no second start: a tenth of a point.
 const CLOSE: f64 = 1e-3;
@@ -94,6 +95,33 @@ impl<M: Model + Parametric> ModelCalibrator<M> {
         }
         Smile::check_enough(smiles, space.free.len())?;
         space.model(&self.come_near(&space, &rough::spread(smiles)?)?)
+    }
+
+    /// How `model`, which this calibrator has fitted to `smiles`, follows their quotes. It is an error if it is not
+    /// their best fit. Fixed parameters stay as they are, and so do those on a bound.
+    pub fn quote_map(&self, model: &M, smiles: &[Smile]) -> Result<QuoteMap, Error> {
+        Smile::check_together(smiles)?;
+        let parameters = self.template.parameters();
+        if model.parameters() != parameters {
+            return Err(Error::Unsupported("the fit is of another model".into()));
+        }
+        let space = Space { template: model, values: model.values(), ..self.space(false) };
+        for ((parameter, &fixed), &value) in parameters.iter().zip(&self.fixed).zip(&space.values) {
+            slopes::check_held(parameter.name(), fixed, value)?;
+        }
+        Smile::check_enough(smiles, space.free.len())?;
+        let free = |&(index, variable): &(usize, Variable)| Free {
+            name: parameters[index].name(),
+            at: variable.at(space.values[index]),
+            bounds: variable.bounds,
+        };
+        let make = |point: &[f64]| space.model(point);
+        slopes::quote_map(
+            model,
+            (space.free.iter().map(free).collect(), &make),
+            smiles,
+            self.progress.as_ref(),
+        )
     }
 
     fn space(&self, is_rough: bool) -> Space<'_, M> {

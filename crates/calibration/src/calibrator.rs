@@ -7,7 +7,8 @@ use crate::parameters::{
     CORRELATION, ELASTICITY, Kind, LEVEL, LONG_RUN, REVERSION, Space, VOL_OF_VOL, Values,
 };
 use crate::search::Search;
-use crate::{Fit, Smile, rough};
+use crate::slopes::{self, Free};
+use crate::{Fit, QuoteMap, Smile, rough};
 
 /// A fit whose root-mean-square miss is below this cannot be improved on.
 const EXACT: f64 = 1e-5;
@@ -90,37 +91,51 @@ impl Calibrator {
         self.kind.model(values)
     }
 
-    fn search<'a>(&'a self, smiles: &'a [Smile], is_rough: bool) -> Result<Search<'a>, Error> {
-        Smile::check_together(smiles)?;
-        let by_expiry = |a: &&Smile, b: &&Smile| a.expiry.total_cmp(&b.expiry);
-        let first = smiles.iter().min_by(by_expiry).unwrap_or(&smiles[0]);
-        let last = smiles.iter().max_by(by_expiry).unwrap_or(first);
-        let fitter = Fitter { calibrator: self, smiles, first, last, is_rough };
-        let has_term_structure = first.expiry < last.expiry && fitter.quotes() >= 5;
-        let search = match (self.kind, self.fixed[REVERSION]) {
-            (Kind::Sabr, Some(0.0)) => fitter.run(&[], false, 0.0)?,
-            // Given the speed, even one smile with wings tells the two levels apart.
-            (Kind::Heston, Some(speed)) if speed > 0.0 && fitter.quotes() >= 5 => {
-                fitter.run(&[LONG_RUN], false, speed)?
+    /// How `model`, which this calibrator has fitted to `smiles`, follows their quotes. It is an error if it is not
+    /// their best fit. What the fit held stays as it is, and so does a parameter on a bound.
+    pub fn quote_map(&self, model: &AnyModel, smiles: &[Smile]) -> Result<QuoteMap, Error> {
+        let fitter = Fitter::new(self, smiles, false)?;
+        let values = self.kind.values(model);
+        let values = values.ok_or_else(|| Error::Unsupported("the fit is of another model".into()))?;
+        let names = self.kind.names();
+        for (index, name) in names.iter().enumerate() {
+            slopes::check_held(name, self.fixed[index], values[index])?;
+        }
+        let plan = match fitter.plans(self.fixed[REVERSION]) {
+            (_, Some(reverting)) if values[REVERSION] > 0.0 => reverting,
+            (plan, _)
+                if plan.extra.contains(&REVERSION) || slopes::is_same(plan.speed, values[REVERSION]) =>
+            {
+                plan
             }
-            (_, Some(speed)) if has_term_structure && speed > 0.0 => fitter.run(&[LONG_RUN], false, speed)?,
-            (_, Some(speed)) => fitter.run(&[], true, speed)?,
-            (Kind::Heston, None) if has_term_structure => {
-                fitter.run(&[REVERSION, LONG_RUN], false, fitter.speed())?
-            }
-            (Kind::Heston, None) => fitter.run(&[], true, fitter.speed())?,
-            (Kind::Sabr, None) => {
-                let plain = fitter.run(&[], false, 0.0)?;
-                if has_term_structure && !fitter.is_exact(&plain) {
-                    let reverting = fitter.run(&[REVERSION, LONG_RUN], false, fitter.speed())?;
-                    if reverting.cost < 0.8 * plain.cost { reverting } else { plain }
-                } else {
-                    plain
-                }
-            }
+            // No fit comes to another speed by itself, so it was fixed.
+            _ => fitter.plans(Some(values[REVERSION])).0,
         };
-        Ok(search)
+        let tied = plan.tied && slopes::is_same(values[LEVEL], values[LONG_RUN]);
+        let space = fitter.space(Plan { tied, ..plan })?;
+        let variables = space.free.iter().zip(space.point(&values)).zip(space.bounds());
+        let free = variables.map(|((&index, at), bounds)| Free { name: names[index], at, bounds }).collect();
+        let make = |point: &[f64]| self.kind.model(space.values(values, point));
+        slopes::quote_map(model, (free, &make), smiles, self.progress.as_ref())
     }
+
+    fn search<'a>(&'a self, smiles: &'a [Smile], is_rough: bool) -> Result<Search<'a>, Error> {
+        let fitter = Fitter::new(self, smiles, is_rough)?;
+        let (plan, reverting) = fitter.plans(self.fixed[REVERSION]);
+        let plain = fitter.run(plan)?;
+        let reverting = reverting.filter(|_| !fitter.is_exact(&plain)).map(|plan| fitter.run(plan));
+        Ok(reverting.transpose()?.filter(|reverting| reverting.cost < 0.8 * plain.cost).unwrap_or(plain))
+    }
+}
+
+/// What a search moves beside the three basic parameters.
+#[derive(Clone, Copy)]
+struct Plan {
+    extra: &'static [usize],
+    /// Whether the long-run level follows today's.
+    tied: bool,
+    /// The speed of reversion that it holds, or starts from.
+    speed: f64,
 }
 
 struct Fitter<'a> {
@@ -133,6 +148,32 @@ struct Fitter<'a> {
 }
 
 impl<'a> Fitter<'a> {
+    fn new(calibrator: &'a Calibrator, smiles: &'a [Smile], is_rough: bool) -> Result<Self, Error> {
+        Smile::check_together(smiles)?;
+        let by_expiry = |a: &&Smile, b: &&Smile| a.expiry.total_cmp(&b.expiry);
+        let first = smiles.iter().min_by(by_expiry).unwrap_or(&smiles[0]);
+        let last = smiles.iter().max_by(by_expiry).unwrap_or(first);
+        Ok(Self { calibrator, smiles, first, last, is_rough })
+    }
+
+    /// The plan beside a `fixed` speed or none, and one with mean reversion that is kept if it helps.
+    fn plans(&self, fixed: Option<f64>) -> (Plan, Option<Plan>) {
+        let has_term_structure = self.first.expiry < self.last.expiry && self.quotes() >= 5;
+        let plan = |extra: &'static [usize], tied: bool, speed: f64| Plan { extra, tied, speed };
+        let reverting = has_term_structure.then(|| plan(&[REVERSION, LONG_RUN], false, self.speed()));
+        match (self.calibrator.kind, fixed) {
+            (Kind::Sabr, Some(0.0)) => (plan(&[], false, 0.0), None),
+            // Given the speed, even one smile with wings tells the two levels apart.
+            (Kind::Heston, Some(speed)) if speed > 0.0 && self.quotes() >= 5 => {
+                (plan(&[LONG_RUN], false, speed), None)
+            }
+            (_, Some(speed)) if has_term_structure && speed > 0.0 => (plan(&[LONG_RUN], false, speed), None),
+            (_, Some(speed)) => (plan(&[], true, speed), None),
+            (Kind::Heston, None) => (reverting.unwrap_or(plan(&[], true, self.speed())), None),
+            (Kind::Sabr, None) => (plan(&[], false, 0.0), reverting),
+        }
+    }
+
     fn quotes(&self) -> usize {
         self.smiles.iter().map(|smile| smile.quotes.len()).sum()
     }
@@ -149,9 +190,8 @@ impl<'a> Fitter<'a> {
         1.5 / self.typical_expiry()
     }
 
-    /// The best fit of the three basic parameters and the `extra` ones, from the reversion `speed`.
-    fn run(&self, extra: &[usize], tied: bool, speed: f64) -> Result<Search<'a>, Error> {
-        let Calibrator { kind, fixed, start, progress } = self.calibrator;
+    fn space(&self, Plan { extra, tied, .. }: Plan) -> Result<Space, Error> {
+        let Calibrator { kind, fixed, .. } = self.calibrator;
         let free: Vec<usize> = [LEVEL, VOL_OF_VOL, CORRELATION]
             .iter()
             .chain(extra)
@@ -159,13 +199,19 @@ impl<'a> Fitter<'a> {
             .filter(|&index| fixed[index].is_none())
             .collect();
         Smile::check_enough(self.smiles, free.len())?;
-        let space = Space {
+        Ok(Space {
             kind: *kind,
             free,
             tied: tied && fixed[LONG_RUN].is_none(),
             expiries: (self.first.expiry, self.last.expiry),
-        };
+        })
+    }
 
+    /// The best fit by `plan`.
+    fn run(&self, plan: Plan) -> Result<Search<'a>, Error> {
+        let Calibrator { fixed, start, progress, .. } = self.calibrator;
+        let space = self.space(plan)?;
+        let speed = plan.speed;
         let mut best: Option<Search<'a>> = None;
         let attempts = if start.iter().any(Option::is_some) { 1 } else { usize::MAX };
         for (roughness, rho, haste) in

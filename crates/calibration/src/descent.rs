@@ -45,7 +45,8 @@ pub(crate) struct Measure<'a> {
     pub(crate) cost: f64,
     /// Whether a search has found that no point near is better.
     pub(crate) is_converged: bool,
-    resolutions: Vec<usize>,
+    /// That of each smile.
+    pub(crate) resolutions: Vec<usize>,
 }
 
 impl<'a> Measure<'a> {

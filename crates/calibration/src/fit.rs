@@ -104,6 +104,9 @@ pub enum FitWarning {
     /// A quote is missed by as much as for a [poor fit](Self::PoorFit), but the search had not converged, so the
     /// model may be able to do better.
     StoppedShort(Miss),
+    /// Some change of the parameters fits the quotes no worse, so a refit may take it or not. A
+    /// [`QuoteMap`](crate::QuoteMap) takes it that it does not.
+    Undetermined,
 }
 
 impl fmt::Display for FitWarning {
@@ -141,6 +144,9 @@ impl fmt::Display for FitWarning {
                     100.0 * rms
                 )
             }
+            Self::Undetermined => f.write_str(
+                "the quotes do not determine all parameters, so a refit may move a price otherwise; fix one",
+            ),
             Self::Inexact => {
                 f.write_str("some fitted volatilities are uncertain by over 0.02 volatility points")
             }

@@ -23,9 +23,27 @@ pub struct FxQuotes {
     atm_convention: AtmConvention,
     delta_convention: DeltaConvention,
     strangle: Strangle,
-    /// Delta, risk reversal and butterfly, and what that means.
-    wings: Vec<([f64; 3], Strangle)>,
+    wings: Vec<Wing>,
 }
+
+/// The two quotes at one delta.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Wing {
+    delta: f64,
+    /// Whether they are a risk reversal and a butterfly, rather than the volatilities of the put and the call.
+    is_spread: bool,
+    values: [f64; 2],
+}
+
+impl Wing {
+    fn name(&self, stem: &str) -> String {
+        format!("{stem}{}", (1e4 * self.delta).round() / 100.0)
+    }
+}
+
+/// A quote moves by this share of the volatility at the money, for a difference. That is a thousand times what the
+/// search for the strikes of deltas leaves.
+const STEP: f64 = 1e-3;
 
 /// Quotes further out than this delta count for little, so that a model with three parameters still
 /// reprices the three liquid ones.
@@ -61,15 +79,15 @@ impl FxQuotes {
                 100.0 * delta
             )));
         }
-        self.wings.push(([delta, risk_reversal, butterfly], self.strangle));
+        self.wings.push(Wing { delta, is_spread: true, values: [risk_reversal, butterfly] });
         Ok(self)
     }
 
     /// Adds the volatilities of the put and the call at `delta`. They lie on the smile, whatever a butterfly means.
     pub fn with_put_and_call(mut self, delta: f64, put: f64, call: f64) -> Result<Self, Error> {
         let delta = check::between("delta", delta, 0.001, 0.499)?;
-        let middle = 0.5 * (check::positive("put", put)? + check::positive("call", call)?);
-        self.wings.push(([delta, call - put, middle - self.atm], Strangle::Smile));
+        let values = [check::positive("put", put)?, check::positive("call", call)?];
+        self.wings.push(Wing { delta, is_spread: false, values });
         Ok(self)
     }
 
@@ -91,9 +109,14 @@ impl FxQuotes {
             liquid: Some(true),
             weight: 1.0,
         });
-        for &([delta, risk_reversal, butterfly], strangle) in &self.wings {
+        for wing in &self.wings {
+            let Wing { delta, is_spread, values: [first, second] } = *wing;
+            let (risk_reversal, butterfly, strangle) = match is_spread {
+                true => (first, second, self.strangle),
+                false => (second - first, 0.5 * (first + second) - self.atm, Strangle::Smile),
+            };
             let mut add = |name: &str, kind: Kind, strikes: Vec<f64>, value: f64| {
-                let name = format!("{name}{}", (1e4 * delta).round() / 100.0);
+                let name = wing.name(name);
                 let liquid = Some(delta >= LIQUID_DELTA);
                 smile.quotes.push(Quote { name, kind, strikes, value, liquid, weight: 1.0 });
             };
@@ -116,6 +139,28 @@ impl FxQuotes {
                 add("bf", Kind::Strangle { atm: self.atm }, strikes, butterfly);
             }
         }
+        smile.origin = Some(Box::new((self.clone(), market)));
         Ok(smile)
+    }
+
+    /// What the quotes are called as they were given, each with whether it is the volatility at one strike. A smile has
+    /// as many, in the same order.
+    pub(crate) fn names(&self) -> impl Iterator<Item = (String, bool)> {
+        let of_wing = |wing: &Wing| {
+            let stems = if wing.is_spread { ["rr", "bf"] } else { ["put", "call"] };
+            stems.map(|stem| (wing.name(stem), !wing.is_spread))
+        };
+        [("atm".to_owned(), true)].into_iter().chain(self.wings.iter().flat_map(of_wing))
+    }
+
+    /// A small step, and these quotes with each in turn higher by it.
+    pub(crate) fn each_moved(&self) -> (f64, Vec<Self>) {
+        let step = STEP * self.atm;
+        let mut all = vec![self.clone(); 1 + 2 * self.wings.len()];
+        all[0].atm += step;
+        for (index, moved) in all[1..].iter_mut().enumerate() {
+            moved.wings[index / 2].values[index % 2] += step;
+        }
+        (step, all)
     }
 }

@@ -42,6 +42,14 @@ impl Kind {
         template.with_values(&roles.iter().map(|&role| values[role]).collect::<Vec<_>>())
     }
 
+    /// The values of `model`, if it is of this kind.
+    pub(crate) fn values(self, model: &AnyModel) -> Option<Values> {
+        let (template, roles) = self.roles();
+        let mut values = [1.0; 6];
+        roles.iter().zip(model.values()).for_each(|(&role, value)| values[role] = value);
+        (template.parameters() == model.parameters()).then_some(values)
+    }
+
     /// The level parameter that stands for a volatility.
     pub(crate) fn level(self, vol: f64) -> f64 {
         if self == Self::Sabr { vol } else { vol * vol }

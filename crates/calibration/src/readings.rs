@@ -132,21 +132,32 @@ impl<'a> Expiry<'a> {
         (Cow::Owned(vec![period]), Cow::Owned(Focus { knots, forward: 0.0, ..self.focus }))
     }
 
+    /// The same with the integration in time this many times as accurate.
+    pub(crate) fn tightened(self, factor: f64) -> Self {
+        Self { tolerance: self.tolerance / factor, ..self }
+    }
+
     /// The reading of `model` at a `resolution`, on the grid that suits the `anchor`, which is the same model or nearly.
-    pub(crate) fn read(
+    pub(crate) fn read(&self, models: [&dyn Dynamics; 2], resolution: usize) -> Result<Reading<'a>, Error> {
+        Ok(self.read_as(models, resolution, &[self.smile])?.swap_remove(0))
+    }
+
+    /// The same for each of `smiles`, which differ from its own only a little, and only in their quotes.
+    pub(crate) fn read_as<'b>(
         &self,
         [anchor, model]: [&dyn Dynamics; 2],
         resolution: usize,
-    ) -> Result<Reading<'a>, Error> {
-        let smile = self.smile;
+        smiles: &[&'b Smile],
+    ) -> Result<Vec<Reading<'b>>, Error> {
         advance(self.progress, 0.0)?;
-        if vanilla::has_formula(model, smile) {
-            return Reading::of(smile, |strikes| {
-                Ok(vanilla::volatilities(model, smile, strikes, self.progress)?
-                    .iter()
-                    .map(|vol| vol.0)
-                    .collect())
-            });
+        if vanilla::has_formula(model, self.smile) {
+            let by_formula = |&smile: &&'b Smile| {
+                Reading::of(smile, |strikes| {
+                    let vols = vanilla::volatilities(model, smile, strikes, self.progress)?;
+                    Ok(vols.iter().map(|vol| vol.0).collect())
+                })
+            };
+            return smiles.iter().map(by_formula).collect();
         }
         let (periods, focus) = self.way(model);
         let carrier = Carrier::new(&[anchor], &periods, resolution)?.adapted(anchor, model);
@@ -155,15 +166,18 @@ impl<'a> Expiry<'a> {
         let marginal = carrier.marginal(&weights);
         let time_value = |k: f64| marginal.time_value(focus.forward, k);
         let on_grid = GridSmile::new(&time_value, focus.deviation, resolution);
-        let root = smile.expiry.sqrt();
-        let guesses = smile.rough_volatilities();
-        let reading = Reading::of(smile, |strikes| {
-            let at = |(&strike, &guess): (&f64, &f64)| {
-                on_grid.deviation(smile.log_moneyness(strike), guess * root) / root
-            };
-            Ok(strikes.iter().zip(&guesses).map(at).collect())
-        })?;
-        Ok(Reading { is_continued: on_grid.was_continued(), ..reading })
+        let root = self.smile.expiry.sqrt();
+        let off_grid = |&smile: &&'b Smile| {
+            let guesses = smile.rough_volatilities();
+            let reading = Reading::of(smile, |strikes| {
+                let at = |(&strike, &guess): (&f64, &f64)| {
+                    on_grid.deviation(smile.log_moneyness(strike), guess * root) / root
+                };
+                Ok(strikes.iter().zip(&guesses).map(at).collect())
+            })?;
+            Ok(Reading { is_continued: on_grid.was_continued(), ..reading })
+        };
+        smiles.iter().map(off_grid).collect()
     }
 }
 

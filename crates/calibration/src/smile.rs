@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use knockout_core::dynamics::Dynamics;
 use knockout_core::{Curves, Error, Market, Model, check};
 
-use crate::{DeltaConvention, SurfaceCalibrator, vanilla};
+use crate::{Bucket, DeltaConvention, FxQuotes, SurfaceCalibrator, vanilla};
 
 /// How a quote follows from the volatilities at its strikes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,6 +42,8 @@ pub struct Smile {
     pub(crate) expiry: f64,
     pub(crate) quotes: Vec<Quote>,
     pub(crate) mixing: Option<f64>,
+    /// What its first quotes were made from, if they are by delta.
+    pub(crate) origin: Option<Box<(FxQuotes, Market)>>,
 }
 
 impl Smile {
@@ -55,6 +57,7 @@ impl Smile {
             expiry,
             quotes: Vec::new(),
             mixing: None,
+            origin: None,
         })
     }
 
@@ -164,6 +167,30 @@ impl Smile {
         model.validate()?;
         strikes.iter().try_for_each(|&strike| check::positive("strike", strike).map(drop))?;
         Ok(vanilla::volatilities(model, self, strikes, None)?.into_iter().map(|(vol, _)| vol).collect())
+    }
+
+    /// The quotes as they were given.
+    pub(crate) fn buckets(&self) -> impl Iterator<Item = Bucket> {
+        let mut by_delta = self.origin.iter().flat_map(|origin| origin.0.names());
+        self.quotes.iter().map(move |quote| {
+            let (name, has_strike) = by_delta.next().unwrap_or_else(|| (quote.name.clone(), true));
+            Bucket { name, expiry: self.expiry, strike: has_strike.then(|| quote.strikes[0]) }
+        })
+    }
+
+    /// A small step, and this smile with each quote by delta in turn higher by it. That moves strikes too.
+    pub(crate) fn each_moved(&self) -> Result<(f64, Vec<Self>), Error> {
+        let Some((quotes, market)) = self.origin.as_deref() else { return Ok((0.0, Vec::new())) };
+        let (step, all) = quotes.each_moved();
+        let with = |quotes: FxQuotes| Ok(self.with_quotes_at(0, &quotes.smile(*market, self.expiry)?));
+        Ok((step, all.into_iter().map(with).collect::<Result<_, Error>>()?))
+    }
+
+    /// This smile with the quotes of `other` in place of its own from `first` on.
+    pub(crate) fn with_quotes_at(&self, first: usize, other: &Self) -> Self {
+        let mut smile = self.clone();
+        smile.quotes[first..][..other.quotes.len()].clone_from_slice(&other.quotes);
+        smile
     }
 
     pub(crate) fn log_moneyness(&self, strike: f64) -> f64 {

@@ -54,6 +54,12 @@ impl Variable {
         self.origin + self.scale * if self.is_logarithm { u.exp() } else { u }
     }
 
+    /// The variable at which the parameter has `value`, which may be beyond the bounds.
+    pub(crate) fn at(&self, value: f64) -> f64 {
+        let ratio = (value - self.origin) / self.scale;
+        if self.is_logarithm { ratio.ln() } else { ratio }
+    }
+
     /// Another start, for a search that may have been caught: a lower scale, or the other sign of a correlation.
     pub(crate) fn second_start(&self) -> f64 {
         if self.is_logarithm { -0.7 } else { -0.7 * self.start }

@@ -19,7 +19,7 @@
 //! | choose a model | [`Sabr`], [`Heston`], [`BlackScholes`], or your own as a [`Definition`] or a [`Model`] |
 //! | let things change with time | [`Curves`], [`Periods`], [`Schedule`] |
 //! | price it, or a book of them | [`Pricer`] |
-//! | get its derivatives in all that it depends on | [`Pricer::risk`] |
+//! | get its derivatives in all that it depends on | [`Pricer::risk`], [`Pricer::risk_with_quotes`] |
 //! | see the terms of the expansion | [`Series`] |
 //! | fit a model to quotes | [`calibration`] |
 //!
@@ -46,6 +46,8 @@ pub use knockout_mc::Simulation;
 pub use knockout_models::{AnyModel, BlackScholes, Heston, Parameter, Parametric, Sabr};
 pub use price::{Method, Price, Warning};
 pub use pricer::Pricer;
+#[doc(hidden)]
+pub use risk::risk_work;
 pub use risk::{RiskFactor, Sensitivity};
 pub use series::Series;
 pub use trade::Trade;
@@ -70,7 +72,7 @@ pub mod calibration {
         AtmConvention, Calibrator, DeltaConvention, Fit, FitWarning, FxQuotes, Miss, ModelCalibrator,
         ModelFit, Smile, Strangle, Surface, SurfaceCalibrator,
     };
-    pub use knockout_calibration::{Chain, ImpliedSmile, Omission, OptionQuote};
+    pub use knockout_calibration::{Chain, ImpliedSmile, Omission, OptionQuote, QuoteMap};
 
     pub use crate::mixing::fit_mixing;
 }

@@ -1,5 +1,6 @@
 //! The settings of pricing, and its entry points.
 
+use knockout_calibration::QuoteMap;
 use knockout_core::{Contract, Curves, Error, Market, Progress, TermModel, check};
 use knockout_mc::Simulation;
 use knockout_models::Parametric;
@@ -13,7 +14,7 @@ use crate::trade::Trade;
 
 /// A method of pricing with its settings. Start from [`Pricer::auto`] unless you study a method itself.
 #[derive(Clone, Debug)]
-pub struct Pricer(Settings);
+pub struct Pricer(pub(crate) Settings);
 
 impl Pricer {
     /// The tolerance unless another is set.
@@ -117,7 +118,17 @@ impl Pricer {
     /// At the default tolerance each is good to 1%, or else to 1e-4 of the notional when its factor changes by its own
     /// size. Both scale with the tolerance.
     pub fn risk<M: TermModel<Model: Parametric>>(&self, trade: &Trade<M>) -> Result<Vec<Sensitivity>, Error> {
-        risk::risk(&self.0, trade)
+        risk::risk(&self.0, trade, None).map(|found| found.0)
+    }
+
+    /// The same, followed by the derivative in each quote that the trade's model was fitted to: how the price moves if
+    /// that quote does and the model is fitted again. One map serves all trades on the fit.
+    pub fn risk_with_quotes<M: TermModel<Model: Parametric>>(
+        &self,
+        trade: &Trade<M>,
+        quotes: &QuoteMap,
+    ) -> Result<Vec<Sensitivity>, Error> {
+        risk::risk(&self.0, trade, Some(quotes)).map(|found| found.0)
     }
 }
 

@@ -26,6 +26,8 @@ pub(crate) struct Course<'a> {
     pub(crate) varies: Vec<bool>,
     /// Where each is not smooth in x: see [`Dynamics::joints`].
     pub(crate) joints: Vec<Vec<(f64, f64)>>,
+    /// See [`Inquiry::detail`](crate::Inquiry::detail).
+    pub(crate) detail: Option<f64>,
 }
 
 impl<'a> Course<'a> {
@@ -47,6 +49,7 @@ impl<'a> Course<'a> {
             drifts: periods.iter().scan(0.0, add).collect(),
             varies: models.iter().map(|model| model.depends_on_spot()).collect(),
             joints: models.iter().map(|model| model.joints()).collect(),
+            detail: None,
         }
     }
 

@@ -68,6 +68,16 @@ pub struct Weights {
     deviation: f64,
 }
 
+impl Weights {
+    /// These times the first of `factors`, plus the `other` times the second. Both are on one mesh.
+    #[must_use]
+    pub fn combined(mut self, other: &Self, factors: [f64; 2]) -> Self {
+        let pairs = self.values.iter_mut().zip(&other.values);
+        pairs.for_each(|(own, other)| *own = factors[0] * *own + factors[1] * other);
+        self
+    }
+}
+
 impl Carrier {
     /// The number of resolutions.
     pub const RESOLUTIONS: usize = RESOLUTIONS.len();
@@ -137,11 +147,23 @@ impl Carrier {
     pub fn carry(
         &self,
         mut weights: Weights,
-        (model, periods): (&dyn Dynamics, &[Period]),
+        way: (&dyn Dynamics, &[Period]),
         tolerance: f64,
         progress: Option<&Progress>,
     ) -> Result<(Weights, f64), Error> {
-        let Weights { mesh, values, centre, deviation } = &mut weights;
+        let work = self.carry_all(std::slice::from_mut(&mut weights), way, tolerance, progress)?;
+        Ok((weights, work))
+    }
+
+    /// The same for several weights that have entered alike. They share the factorisations.
+    pub fn carry_all(
+        &self,
+        all: &mut [Weights],
+        (model, periods): (&dyn Dynamics, &[Period]),
+        tolerance: f64,
+        progress: Option<&Progress>,
+    ) -> Result<f64, Error> {
+        let Some(Weights { mesh, centre, deviation, .. }) = &all.first().cloned() else { return Ok(0.0) };
         let span = [centre[0].min(centre[1]), centre[0].max(centre[1])];
         let allowed = Accuracy { time: tolerance, rounding: tolerance };
         let work = Stepper::with(|stepper| {
@@ -158,29 +180,31 @@ impl Carrier {
                 };
                 let drift = (period.carry() * period.length()).abs() / (*deviation * self.sharpness);
                 let mut steps = ((drift / DRIFT_PER_STEP).ceil() as usize).clamp(1, MAX_STEPS);
-                // Where the iteration stalls, shorter steps help. They add up what is left, so they get it whole.
-                *values = loop {
-                    let (mut trial, mut error) = (values.clone(), 0.0_f64);
-                    for _ in 0..steps {
-                        advance(progress, 0.0)?;
-                        let length = period.length() / steps as f64;
-                        error = error.max(stepper.forth(operator, length, &mut trial, allowed));
+                for Weights { values, .. } in all.iter_mut() {
+                    // Where the iteration stalls, shorter steps help. They add up what is left, so they get it whole.
+                    *values = loop {
+                        let (mut trial, mut error) = (values.clone(), 0.0_f64);
+                        for _ in 0..steps {
+                            advance(progress, 0.0)?;
+                            let length = period.length() / steps as f64;
+                            error = error.max(stepper.forth(operator, length, &mut trial, allowed));
+                        }
+                        match error {
+                            _ if error <= STALLED * tolerance => break trial,
+                            _ if steps < MOST_RETRIED => steps *= 4,
+                            f64::INFINITY => return Err(Error::NotFinite("the PDE")),
+                            _ => break trial,
+                        }
+                    };
+                    if period.drop > 0.0 {
+                        *values = moved(values, mesh, period.drop, mesh);
                     }
-                    match error {
-                        _ if error <= STALLED * tolerance => break trial,
-                        _ if steps < MOST_RETRIED => steps *= 4,
-                        f64::INFINITY => return Err(Error::NotFinite("the PDE")),
-                        _ => break trial,
-                    }
-                };
-                if period.drop > 0.0 {
-                    *values = moved(values, mesh, period.drop, mesh);
                 }
             }
             Ok(stepper.work)
         });
         self.factor.verdict()?;
-        Ok((weights, work?))
+        work
     }
 
     /// The distribution of x that `weights` stand for.

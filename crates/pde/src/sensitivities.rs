@@ -27,6 +27,9 @@ pub struct Inquiry<'a> {
     pub joints: &'a [f64],
     /// The absolute error to aim at in the change of the price, when something changes by its own size.
     pub tolerance: f64,
+    /// For derivatives in the knots of a leverage, each is a break, and elements there are at most this many of their
+    /// spacings. A price needs far less, since a fitted leverage is smoother than a change at one knot.
+    pub detail: Option<f64>,
     /// The sensitivities that a response gives.
     pub read: &'a dyn Fn(&Response<'_>) -> Vec<f64>,
     /// Whether they are good enough.
@@ -50,7 +53,8 @@ pub struct Sensitivities {
 pub fn differentiate(models: &[&dyn Dynamics], inquiry: &Inquiry<'_>) -> Result<Sensitivities, Error> {
     let Inquiry { problem, joints, tolerance, read, .. } = *inquiry;
     let periods = problem.timeline();
-    let course = Course::checked(models, &periods)?;
+    let mut course = Course::checked(models, &periods)?;
+    course.detail = inquiry.detail;
     let scales = Scales::checked(&course)?;
     Stepper::with(|stepper| {
         let mut budget = Budget::new(stepper, inquiry.progress);

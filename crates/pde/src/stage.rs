@@ -37,6 +37,7 @@ const FIRST_DEGREE: f64 = 4.0;
 const SLIVER_AT_SCAR: f64 = 0.1;
 const SLIVER_AT_SPOT: f64 = 0.2;
 const SLIVER_AT_JOINT: f64 = 0.5;
+const SLIVER_AT_KNOT: f64 = 0.1;
 /// A joint that asks for elements of more typical deviations than this gets none of its own.
 const SMOOTH_JOINT: f64 = 4.0;
 /// A boundary layer that is thinner than this many calm deviations is passed over, since next to no path is in it.
@@ -173,7 +174,15 @@ impl<'a> Stages<'a> {
         wanted.extend((domain.spots[0] == domain.spots[1]).then_some((domain.spots[0], SLIVER_AT_SPOT)));
 
         let weight = (last.end - start) / domain.course.expiry;
-        for &(x, jump) in &domain.course.joints[last.model] {
+        let joints = &domain.course.joints[last.model];
+        if let Some(detail) = domain.course.detail {
+            let between = |two: &[(f64, f64)]| {
+                self.swept([two[0].0, two[1].0], [0.0; 2], detail * (two[1].0 - two[0].0))
+            };
+            features.extend(joints.windows(2).map(between));
+            wanted.extend(joints.iter().map(|joint| (joint.0, SLIVER_AT_KNOT)));
+        }
+        for &(x, jump) in joints {
             // Only what the spot can have reached by then matters.
             let distance = (domain.spots[0] - x).max(x - domain.spots[1]).max(0.0)
                 / (scales.typical * scales.share(0.0, last.end));

@@ -1,8 +1,12 @@
 //! The quotes of a surface in order of expiry, with the knots of each slice and the curves through their rates.
 
 use knockout_core::check::Short;
-use knockout_core::{Contract, Curve, Curves, Error, Leverage, Market, Payoff, Period, Reduction, check};
-use knockout_pde::Focus;
+use knockout_core::dynamics::Dynamics;
+use knockout_core::{
+    Contract, Curve, Curves, Error, Lever, Leverage, Market, Payoff, Period, Phase, Reduction, check,
+};
+use knockout_pde::{Carrier, Focus};
+use knockout_special::Spline;
 
 use crate::Smile;
 
@@ -25,6 +29,17 @@ pub(super) struct Expiry {
     /// The way from the expiry before.
     pub(super) periods: Vec<Period>,
     pub(super) mixing: f64,
+}
+
+impl Expiry {
+    /// `model` on the way here, with `spline` as ln L.
+    pub(super) fn phase<'a>(
+        &self,
+        model: &'a dyn Dynamics,
+        spline: &'a Spline,
+    ) -> Phase<'a, dyn Dynamics + 'a> {
+        Phase::new(model, Some(Lever { spline, offset: 0.0, mixing: self.mixing }))
+    }
 }
 
 pub(super) struct Layout {
@@ -65,6 +80,16 @@ impl Layout {
             merged.into_iter().zip(periods.chunk_by(|a, b| a.model == b.model)).map(expiry).collect();
         Ok(Self { market, curves, expiries })
     }
+
+    /// The grid for `model` at a `resolution`.
+    pub(super) fn carrier(&self, model: &dyn Dynamics, resolution: usize) -> Result<Carrier, Error> {
+        let flat = Spline::new(vec![0.0], vec![0.0]);
+        let phases: Vec<_> = self.expiries.iter().map(|expiry| expiry.phase(model, &flat)).collect();
+        let models: Vec<&dyn Dynamics> = phases.iter().map(|phase| phase as &dyn Dynamics).collect();
+        let periods: Vec<Period> =
+            self.expiries.iter().flat_map(|expiry| expiry.periods.iter().copied()).collect();
+        Carrier::new(&models, &periods, resolution)
+    }
 }
 
 /// One smile for each expiry, in order.
@@ -100,7 +125,7 @@ fn merge(smiles: &[Smile]) -> Result<Vec<Smile>, Error> {
 }
 
 /// A knot at each quoted strike, or at a spread of them.
-fn focus(smile: &Smile) -> Focus {
+pub(super) fn focus(smile: &Smile) -> Focus {
     let root = smile.expiry.sqrt();
     let forward = (smile.market.forward(smile.expiry) / smile.market.spot()).ln();
     let all = smile.rough_points();

@@ -8,24 +8,30 @@
 //! | `reading` | volatilities from a distribution |
 //! | `mixing` | the mixing that matches market prices |
 //! | `result` | the fitted surface and its warnings |
+//! | `recall` | a fitted leverage beside its quotes again, if they are its own |
+//! | `slopes` | how it follows them |
 
 mod layout;
 mod local;
 mod mixing;
 mod reading;
+mod recall;
 mod result;
 mod slice;
+mod slopes;
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Lever, Model, Period, Phase, Progress, advance, check};
+use knockout_core::{Error, Model, Periods, Progress, advance, check};
+use knockout_models::Parametric;
 use knockout_pde::Carrier;
-use knockout_special::Spline;
 
 use self::layout::Layout;
 pub use self::mixing::fit_mixing;
+use self::recall::Recalled;
 pub use self::result::Surface;
 use self::slice::{Slice, Trial};
-use crate::Smile;
+pub(crate) use self::slopes::Slopes;
+use crate::{QuoteMap, Smile};
 
 /// No finer grid is tried that would take the multiplications beyond this: a few seconds.
 const MAX_WORK: f64 = 2.5e10;
@@ -73,23 +79,32 @@ impl SurfaceCalibrator {
         Ok(Surface::new(model.clone(), self.mixing, report))
     }
 
+    /// How the leverage of `model`, which was fitted to `smiles`, follows their quotes. The factor's parameters and the
+    /// model's own mixing stay as they are. It is an error if the leverage is not the best for these quotes.
+    pub fn quote_map<M: Model + Parametric>(
+        &self,
+        model: &Periods<M>,
+        smiles: &[Smile],
+    ) -> Result<QuoteMap, Error> {
+        let leverage = model.leverage().filter(|_| model.models().nth(1).is_none());
+        let leverage = leverage.ok_or_else(|| {
+            Error::Unsupported("a fitted surface has a leverage, and parameters that do not change".into())
+        })?;
+        let factor = model.first();
+        factor.validate()?;
+        let layout = recall::layout(leverage, smiles)?;
+        let fit = Recalled::new(factor, &layout, leverage, self.progress.as_ref())?;
+        Ok(QuoteMap::of_surface(factor, smiles, Slopes::new(&fit, smiles)?, fit.is_settled))
+    }
+
     /// Fits on one grid and measures on the next, until the two agree.
     fn run(&self, model: &dyn Dynamics, layout: &Layout, smiles: &[Smile]) -> Result<result::Report, Error> {
         let (progress, expiries) = (self.progress.as_ref(), &layout.expiries);
-        let flat = Spline::new(vec![0.0], vec![0.0]);
-        let mixed = |expiry: &layout::Expiry| {
-            Phase::new(model, Some(Lever { spline: &flat, offset: 0.0, mixing: expiry.mixing }))
-        };
-        let phases: Vec<_> = expiries.iter().map(mixed).collect();
-        let models: Vec<&dyn Dynamics> = phases.iter().map(|phase| phase as &dyn Dynamics).collect();
-        let periods: Vec<Period> =
-            expiries.iter().flat_map(|expiry| expiry.periods.iter().copied()).collect();
-
         let mut guesses = Vec::new();
         let (mut work, mut left) = (0.0, self.share);
         'grids: for resolution in 0..Carrier::RESOLUTIONS - 1 {
             let [coarse, fine] =
-                [resolution, resolution + 1].map(|resolution| Carrier::new(&models, &periods, resolution));
+                [resolution, resolution + 1].map(|resolution| layout.carrier(model, resolution));
             let (coarse, fine) = (coarse?, fine?);
             let (mut fitted, mut measured, mut fights) =
                 (None::<Trial<'_>>, Vec::<Trial<'_>>::new(), Vec::new());

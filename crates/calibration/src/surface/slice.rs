@@ -4,7 +4,7 @@
 //! slopes are mended by Broyden's rule, and its own best leverage is the next to try.
 
 use knockout_core::dynamics::Dynamics;
-use knockout_core::{Error, Lever, Phase, Progress};
+use knockout_core::{Error, Progress};
 use knockout_pde::{Carrier, Marginal, Weights};
 use knockout_special::Spline;
 use knockout_special::normal::density;
@@ -34,11 +34,13 @@ const STIFFNESS_BY_MISS: f64 = 0.7;
 const INERTIA: f64 = 0.25;
 /// ln L stays within this of the level that the volatility at the money suggests.
 const MOST_DEPARTURE: f64 = 3.0;
+/// It is on that bound if it is this near, since the level depends a little on the grid.
+const ON_BOUND: f64 = 0.02;
 /// The most that ln L changes in the first round.
 const FIRST_TRUST: f64 = 1.0;
 /// Quotes with less vega than this, in units of the forward and of the standard deviation, count in proportion to it.
 /// Their prices are near the accuracy of the grid.
-const LEAST_VEGA: f64 = 2e-5;
+pub(super) const LEAST_VEGA: f64 = 2e-5;
 /// What the integration in time may leave, as a fraction of a standard deviation times the least vega.
 const TIME_ACCURACY: f64 = 1e-4;
 
@@ -57,12 +59,12 @@ const BY_FACTOR: f64 = 2.0;
 /// A period with its leverage.
 pub(super) struct Trial<'a> {
     pub(super) logarithms: DVector<f64>,
-    spline: Spline,
+    pub(super) spline: Spline,
     pub(super) weights: Weights,
     pub(super) marginal: Marginal,
     pub(super) reading: Reading<'a>,
     /// The weighted misses.
-    residuals: DVector<f64>,
+    pub(super) residuals: DVector<f64>,
 }
 
 impl Trial<'_> {
@@ -72,6 +74,20 @@ impl Trial<'_> {
     }
 }
 
+/// The derivatives of half the penalties' gradient in ln L at the knots.
+pub(super) struct Penalties {
+    /// Those in ln L itself.
+    pub(super) by_knot: DMatrix<f64>,
+    /// That in ln L of the period before, at the same place.
+    pub(super) by_earlier: f64,
+    /// Those in the weighted misses, which set the stiffness.
+    pub(super) by_residual: DMatrix<f64>,
+    pub(super) is_on_bound: Vec<bool>,
+}
+
+/// What [`Carrier::variances`] gives.
+type Variances = Vec<[f64; 3]>;
+
 /// The way to one expiry.
 pub(super) struct Slice<'a, 'b> {
     carrier: &'b Carrier,
@@ -79,12 +95,12 @@ pub(super) struct Slice<'a, 'b> {
     expiry: &'a Expiry,
     earlier: Option<&'b Trial<'a>>,
     /// The weights at the start, on this period's mesh.
-    start: Weights,
+    pub(super) start: Weights,
     quoted: Reading<'a>,
     /// The vega of each quote, and how much it counts.
     vegas: Vec<f64>,
-    emphasis: DVector<f64>,
-    tolerance: f64,
+    pub(super) emphasis: DVector<f64>,
+    pub(super) tolerance: f64,
     progress: Option<&'b Progress>,
     /// The multiplications spent on the true equation.
     pub(super) work: f64,
@@ -130,8 +146,7 @@ impl<'a, 'b> Slice<'a, 'b> {
     /// Solves the true equation with these `logarithms` of the leverage at the knots.
     pub(super) fn attempt(&mut self, logarithms: DVector<f64>) -> Result<Trial<'a>, Error> {
         let spline = Spline::new(self.expiry.focus.knots.clone(), logarithms.as_slice().to_vec());
-        let phase =
-            Phase::new(self.model, Some(Lever { spline: &spline, offset: 0.0, mixing: self.expiry.mixing }));
+        let phase = self.expiry.phase(self.model, &spline);
         let way = (&phase as &dyn Dynamics, &self.expiry.periods[..]);
         let (weights, work) = self.carrier.carry(self.start.clone(), way, self.tolerance, self.progress)?;
         self.work += work;
@@ -173,10 +188,31 @@ impl<'a, 'b> Slice<'a, 'b> {
         self.expiry.focus.knots.iter().zip(&trial.logarithms).any(is_fought)
     }
 
-    /// Finds the best leverage, from `guess` if there is one.
-    pub(super) fn fit(&mut self, guess: Option<DVector<f64>>) -> Result<Trial<'a>, Error> {
+    /// What holds `trial`, which is the best, in its place beside the misses.
+    pub(super) fn penalties(&self, trial: &Trial<'_>) -> Result<Penalties, Error> {
+        let mut guide = self.guide()?.0;
+        guide.weigh(trial);
+        let Guide { bends, stiffness, before, inertia, level, .. } = guide;
+        let (bending, logarithms) = (bends.tr_mul(&bends), &trial.logarithms);
+        let by_miss = 2.0 * (&bending * logarithms * stiffness + (logarithms - before) * (INERTIA * inertia));
+        // The stiffness for the misses is in proportion to their norm.
+        let by_residual =
+            &trial.residuals * (inertia / INERTIA / trial.residuals.norm_squared().max(f64::MIN_POSITIVE));
+        let count = logarithms.len();
+        Ok(Penalties {
+            by_knot: bending * stiffness.powi(2) + DMatrix::identity(count, count) * inertia.powi(2),
+            by_earlier: -inertia.powi(2),
+            by_residual: by_miss * by_residual.transpose(),
+            is_on_bound: logarithms
+                .iter()
+                .map(|log| (log - level).abs() > MOST_DEPARTURE - ON_BOUND)
+                .collect(),
+        })
+    }
+
+    /// The stand-in before any trial, and the variances at the start unless that is today.
+    fn guide(&self) -> Result<(Guide<'a>, Option<Variances>), Error> {
         let Expiry { smile, focus, periods, .. } = self.expiry;
-        let model = self.model;
         let length = smile.expiry - periods[0].start;
         let before = self.earlier.map(|earlier| {
             let smile = &earlier.reading.targets.smiles[0];
@@ -195,8 +231,14 @@ impl<'a, 'b> Slice<'a, 'b> {
         if !level.is_finite() {
             return Err(Error::NotFinite("the fit of the leverage"));
         }
-        let mut guide = Guide::new(local, self, level);
-        let flat = DVector::from_element(focus.knots.len(), level);
+        Ok((Guide::new(local, self, level), at_start))
+    }
+
+    /// Finds the best leverage, from `guess` if there is one.
+    pub(super) fn fit(&mut self, guess: Option<DVector<f64>>) -> Result<Trial<'a>, Error> {
+        let model = self.model;
+        let (mut guide, at_start) = self.guide()?;
+        let flat = DVector::from_element(self.expiry.focus.knots.len(), guide.level);
         let first = guess.unwrap_or_else(|| guide.best_from(&flat, 2.0 * FIRST_TRUST).0);
 
         let mut best = self.attempt(first)?;
@@ -322,6 +364,11 @@ impl<'a> Guide<'a> {
     fn anchor(&mut self, trial: &Trial<'_>) {
         self.centre.clone_from(&trial.logarithms);
         self.defect += &trial.residuals - self.expect(&trial.logarithms).0;
+        self.weigh(trial);
+    }
+
+    /// Sets the penalties that suit the misses of `trial`.
+    fn weigh(&mut self, trial: &Trial<'_>) {
         let least = STIFFNESS * self.reading.targets.smiles[0].level();
         let by_miss =
             STIFFNESS_BY_MISS * trial.rms() * trial.residuals.len() as f64 / trial.logarithms.len() as f64;

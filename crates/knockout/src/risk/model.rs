@@ -77,6 +77,11 @@ impl<'a, M: Model + Parametric> ModelMoves<'a, M> {
         own.chain(self.has_mixing.then(|| Move { factor: mixing(), size: 1.0 }))
     }
 
+    /// The values of the parameters, unless there are several periods.
+    pub(super) fn values(&self) -> Option<Vec<f64>> {
+        Some(self.phases[0].model.values()).filter(|values| values.len() == self.bumps.len())
+    }
+
     /// One derivative for each move.
     pub(super) fn read(&self, response: &Response<'_>) -> impl Iterator<Item = f64> {
         let in_period = move |(period, nearby): &(usize, M)| -> f64 {

@@ -26,6 +26,17 @@ pub enum RiskFactor {
         /// The end of that period, unless it is the last.
         until: Option<f64>,
     },
+    /// A quote that the model was fitted to, in units of volatility.
+    #[non_exhaustive]
+    Quote {
+        /// `vol` for a quote by strike. In FX: `atm`, and `rr25` and `bf25` or `put25` and `call25`, as they were given,
+        /// and so on for other deltas.
+        name: String,
+        /// Its expiry.
+        expiry: f64,
+        /// Its strike, if it has just one.
+        strike: Option<f64>,
+    },
 }
 
 /// The derivative of a price in one [`RiskFactor`], per unit of that and of the contract.
