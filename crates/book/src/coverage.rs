@@ -38,6 +38,14 @@ impl Span {
     }
 }
 
+/// The expiry and the strike of each quote among `misses`, which are like `K90@0.5000=+1.2e-4 atm@1.0000=-3.0e-8`.
+pub(crate) fn listed(misses: &str) -> impl Iterator<Item = (Option<f64>, Option<f64>)> {
+    let quotes = misses.split(' ').filter_map(|miss| miss.split_once('=')?.0.rsplit_once(AT));
+    quotes.map(|(quote, time)| {
+        (time.parse().ok(), quote.strip_prefix('K').and_then(|strike| strike.parse().ok()))
+    })
+}
+
 /// What a fit saw, as far as its rows tell.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Coverage {
@@ -53,15 +61,20 @@ impl Coverage {
         Self { spots: Span(Some((spot, spot))), ..Self::default() }
     }
 
-    /// Adds a row of a fit. Its misses are like `K90@0.5000=+1.2e-4 atm@1.0000=-3.0e-8`.
+    /// Adds a row of a fit.
     pub(crate) fn include(&mut self, fields: &mut Fields<'_>, expiry: Option<f64>) {
         self.spots.include(fields.leniently(FittedSpot, Fields::number));
         self.expiries.include(expiry);
         let misses = fields.label(Misses).unwrap_or_default();
-        for (quote, time) in misses.split(' ').filter_map(|miss| miss.split_once('=')?.0.rsplit_once(AT)) {
-            self.expiries.include(time.parse().ok());
-            self.strikes.include(quote.strip_prefix('K').and_then(|strike| strike.parse().ok()));
+        for (expiry, strike) in listed(&misses) {
+            self.expiries.include(expiry);
+            self.strikes.include(strike);
         }
+    }
+
+    /// The spot of the quotes, if the fit tells it.
+    pub(crate) fn spot(&self) -> Option<f64> {
+        self.spots.0.map(|span| span.0)
     }
 
     /// The doubts about a trade at this spot and expiry.

@@ -23,6 +23,7 @@ const SAME_DISCOUNT: f64 = 1e-5;
 pub(crate) struct NamedCurve {
     /// They are 0 for a curve that has only cash.
     pub(crate) rates: Curve,
+    pub(crate) has_rates: bool,
     /// Times and amounts.
     pub(crate) cash: Vec<(f64, f64)>,
     /// The first doubt about its rows.
@@ -116,6 +117,7 @@ impl CurveRows {
                 .map_err(|error| error.to_string())?;
             Ok(NamedCurve {
                 rates,
+                has_rates: zero.is_none(),
                 cash: draft.cash,
                 doubt: draft.doubt.or_else(|| lookalikes.doubt(name)).or_else(|| orphan.clone()),
             })

@@ -32,6 +32,16 @@ struct Entry {
     fitted: Result<Source, String>,
 }
 
+/// A fit with its name.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Named<'a> {
+    pub(crate) name: &'a str,
+    /// The name of its quotes, and their expiry if it is a fit to just one.
+    pub(crate) smile: &'a str,
+    pub(crate) expiry: Option<f64>,
+    pub(crate) source: &'a Source,
+}
+
 /// Fitted models by name.
 #[derive(Clone, Debug, Default)]
 pub struct Parameters {
@@ -131,27 +141,43 @@ impl Parameters {
 
     /// The fit called `name`, or the one for that smile and `expiry`. Without a name there must be no choice.
     pub(crate) fn find(&self, name: Option<&str>, expiry: f64) -> Result<&Source, Fault> {
+        let (name, entry) = self.locate(name, expiry)?;
+        entry.usable(name)
+    }
+
+    /// The same with its own name.
+    pub(crate) fn find_named(&self, name: Option<&str>, expiry: f64) -> Result<Named<'_>, Fault> {
+        let (name, entry) = self.locate(name, expiry)?;
+        entry.named(name)
+    }
+
+    /// Every fit that can be used.
+    pub(crate) fn fits(&self) -> impl Iterator<Item = Named<'_>> {
+        self.entries.iter().filter_map(|(name, entry)| entry.named(name).ok())
+    }
+
+    fn locate(&self, name: Option<&str>, expiry: f64) -> Result<(&String, &Entry), Fault> {
         let refuse = |cause: String| Fault::new(Column::Smile, cause);
         let stem = |name: &'_ str| name.rsplit_once(AT).map_or(name, |(stem, _)| stem).to_owned();
         let name = match (name, self.entries.first_key_value(), self.entries.last_key_value()) {
             (Some(name), ..) => name.to_owned(),
             (None, Some((first, entry)), _) if self.entries.len() == 1 && entry.expiry.is_none() => {
-                return entry.usable(first);
+                return Ok((first, entry));
             }
             (None, Some((first, _)), Some((last, _))) if stem(first) == stem(last) => stem(first),
             (None, ..) => {
                 return Err(refuse(format!("smile is missing; the parameters have {}", self.names(""))));
             }
         };
-        if let Some(entry) = self.entries.get(&name) {
-            return entry.usable(&name);
+        if let Some(found) = self.entries.get_key_value(&name) {
+            return Ok(found);
         }
         let prefix = format!("{name}{AT}");
         let mut matching = self
             .starting_with(&prefix)
             .filter(|(_, entry)| entry.expiry.is_some_and(|fitted| (fitted - expiry).abs() <= SAME_EXPIRY));
         match (matching.next(), matching.next(), self.starting_with(&prefix).next()) {
-            (Some((name, entry)), None, _) => entry.usable(name),
+            (Some(found), None, _) => Ok(found),
             (_, _, Some(_)) => Err(refuse(format!(
                 "{} has no single fit at expiry {expiry:.4}; name one of {}",
                 Cell::text(&name),
@@ -175,6 +201,12 @@ impl Parameters {
 }
 
 impl Entry {
+    fn named<'a>(&'a self, name: &'a str) -> Result<Named<'a>, Fault> {
+        let stem = name.rsplit_once(AT).map(|parts| parts.0).zip(self.expiry);
+        let smile = stem.map_or(name, |stem| stem.0);
+        Ok(Named { name, smile, expiry: stem.map(|stem| stem.1), source: self.usable(name)? })
+    }
+
     fn usable(&self, name: &str) -> Result<&Source, Fault> {
         self.fitted.as_ref().map_err(|cause| {
             Fault::new(

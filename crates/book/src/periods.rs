@@ -19,11 +19,13 @@ const MAX_DOUBTS: usize = 3;
 #[derive(Clone, Debug)]
 pub(crate) struct Fitted {
     /// Periods that are over are left out.
-    model: BookModel,
-    is_alpha: bool,
+    pub(crate) model: BookModel,
+    pub(crate) is_alpha: bool,
     /// The end of the last period, if its row has one.
-    until: Option<f64>,
-    coverage: Coverage,
+    pub(crate) until: Option<f64>,
+    pub(crate) coverage: Coverage,
+    /// The cell that lists its quotes.
+    pub(crate) misses: Option<String>,
     doubts: Vec<String>,
 }
 
@@ -36,6 +38,7 @@ impl Fitted {
             is_alpha,
             until: None,
             coverage: Coverage::default(),
+            misses: fields.given(Misses).and(fields.label(Misses)),
             doubts: Vec::new(),
         };
         fitted.until = fields.leniently(Until, Fields::time);

@@ -98,13 +98,17 @@ impl Fields<'_> {
         Ok(quantity)
     }
 
+    /// Whether the row takes its model from the parameters, if there are any.
+    #[inline]
+    pub(crate) fn takes_fit(&self) -> bool {
+        self.has(Column::Smile) || !self.has(Column::Model) || !self.is_own(Column::Smile)
+    }
+
     /// The row's own model, or the fit that it names, and where it is priced.
     #[inline]
     fn model_and_setting(&mut self, expiry: f64) -> Result<(BookModel, Setting), Fault> {
         let fitted = match &self.reader.parameters {
-            Some(parameters)
-                if self.has(Column::Smile) || !self.has(Column::Model) || !self.is_own(Column::Smile) =>
-            {
+            Some(parameters) if self.takes_fit() => {
                 let name = self.label(Column::Smile);
                 self.doubts.extend(parameters.doubt(name.as_deref()));
                 match parameters.find(name.as_deref(), expiry)? {

@@ -33,6 +33,8 @@ pub enum Stroke {
     Dots,
     /// Dots on a solid line.
     Joined,
+    /// Discs of this radius in pixels, which may overlap.
+    Discs(u32),
 }
 
 /// Points with a style. Those that are not finite, or not above zero on a logarithmic axis, are left out.
@@ -112,12 +114,12 @@ fn draw_legend(area: &DrawingArea<SVGBackend<'_>, Shift>, curves: &[&Curve], y: 
         let dashes: &[(i32, i32)] = match curve.stroke {
             Stroke::Solid | Stroke::Joined => &[(0, 24)],
             Stroke::Dashed => &[(0, 9), (15, 24)],
-            Stroke::Dots => &[],
+            Stroke::Dots | Stroke::Discs(_) => &[],
         };
         for (from, to) in dashes {
             area.draw(&PathElement::new([(x + from, y), (x + to, y)], colour.stroke_width(2)))?;
         }
-        if matches!(curve.stroke, Stroke::Dots | Stroke::Joined) {
+        if !matches!(curve.stroke, Stroke::Solid | Stroke::Dashed) {
             area.draw(&Circle::new((x + 12, y), 4, colour.filled()))?;
         }
         area.draw_text(&printable(&curve.label), &(FONT, 15).into_text_style(area), (x + 30, y - 6))?;
@@ -143,9 +145,13 @@ impl Panel {
         if low > high {
             return 0.0..1.0;
         }
-        let margin = ([0.02, 0.06][axis] * (high - low)).max(1e-6 * high.abs()).max(1e-12);
+        let has_discs = self.curves.iter().any(|curve| matches!(curve.stroke, Stroke::Discs(_)));
+        let margin = (if has_discs { 0.1 } else { [0.02, 0.06][axis] } * (high - low))
+            .max(1e-6 * high.abs())
+            .max(1e-12);
         if self.logarithmic[axis] {
-            low.floor()..high.ceil().max(low.floor() + 1.0)
+            let room = if has_discs { margin } else { 0.0 };
+            (low - room).floor()..(high + room).ceil().max(low.floor() + 1.0)
         } else {
             low - margin..high + margin
         }
@@ -204,7 +210,11 @@ impl Panel {
                 curve.points.iter().map(|&point| self.place(point)).collect();
             for stretch in placed.split(Option::is_none) {
                 let points = stretch.iter().flatten().copied();
-                if curve.stroke == Stroke::Dashed {
+                if let Stroke::Discs(radius) = curve.stroke {
+                    chart.draw_series(
+                        points.clone().map(|point| Circle::new(point, radius, colour.mix(0.6).filled())),
+                    )?;
+                } else if curve.stroke == Stroke::Dashed {
                     chart.draw_series(DashedLineSeries::new(points.clone(), 7, 5, colour.stroke_width(2)))?;
                 } else if curve.stroke != Stroke::Dots {
                     chart.draw_series(LineSeries::new(points.clone(), colour.stroke_width(2)))?;

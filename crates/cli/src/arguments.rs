@@ -14,6 +14,7 @@ Examples:
   knockout price book.csv --greeks
   knockout calibrate quotes.csv --model heston-lsv --mixing 0.6 --output fit.csv
   knockout price book.csv --params fit.csv
+  knockout risk book.csv --params fit.csv --quotes quotes.csv --total
   knockout plot profile book.csv --output profile.svg
 
 Exit status: 0 if every row was served, 1 if some failed (the others are still written),
@@ -39,13 +40,20 @@ Examples:
   knockout calibrate quotes.csv --model heston-lsv --touches touches.csv --output fit.csv
   knockout price book.csv --params fit.csv";
 
+const RISK_EXAMPLES: &str = "\
+Examples:
+  knockout risk book.csv --curves curves.csv
+  knockout risk book.csv --params fit.csv --quotes quotes.csv --total
+  knockout risk book.csv --params fit.csv --quotes quotes.csv --fix beta=0.7";
+
 const PLOT_EXAMPLES: &str = "\
 Examples:
   knockout plot profile book.csv --row 2 --output profile.svg
   knockout plot orders book.csv --output orders.svg
   knockout plot smile quotes.csv --model sabr --output smile.svg
   knockout plot leverage quotes.csv --model heston-lsv --mixing 0.6 --output leverage.svg
-  knockout plot touches quotes.csv --model heston-lsv --output touches.svg";
+  knockout plot touches quotes.csv --model heston-lsv --output touches.svg
+  knockout plot vega book.csv --params fit.csv --quotes quotes.csv --output vega.svg";
 
 /// Prices barrier options under stochastic volatility, each with an estimate of its error.
 #[derive(Debug, Parser)]
@@ -68,6 +76,8 @@ impl Arguments {
         let reading = match &mut arguments.command {
             Command::Price(Price { book, .. })
             | Command::Series(Series { book, .. })
+            | Command::Risk(Risk { book: QuotedBook { book, .. }, .. })
+            | Command::Plot(Picture::Vega { book: QuotedBook { book, .. }, .. })
             | Command::Plot(Picture::Profile { trade: OneTrade { book, .. }, .. })
             | Command::Plot(Picture::Orders(OneTrade { book, .. })) => &mut book.reading,
             Command::Calibrate(Calibrate { quotes, .. })
@@ -90,6 +100,9 @@ pub(crate) enum Command {
     Price(Price),
     /// List the terms of the expansion for a book, or for one trade given by flags
     Series(Series),
+    /// Differentiate a book's prices in the market, the parameters and the quotes
+    #[command(after_help = RISK_EXAMPLES)]
+    Risk(Risk),
     /// Fit a model or a whole surface to quoted volatilities or option prices
     #[command(after_help = CALIBRATE_EXAMPLES)]
     Calibrate(Calibrate),
@@ -160,6 +173,43 @@ pub(crate) struct Series {
     pub(crate) output: Output,
     #[command(flatten)]
     pub(crate) book: Book,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Risk {
+    /// Add up over the book, with one row for each factor
+    #[arg(long)]
+    pub(crate) total: bool,
+    #[command(flatten)]
+    pub(crate) output: Output,
+    #[command(flatten)]
+    pub(crate) book: QuotedBook,
+}
+
+/// A book, with the quotes that its models were fitted to.
+#[derive(Debug, Args)]
+pub(crate) struct QuotedBook {
+    /// The quotes that --params was fitted to, for the risk to each of them through the fit
+    #[arg(long, value_name = "FILE", requires = "params")]
+    pub(crate) quotes: Option<PathBuf>,
+    /// A parameter that the fit held, as it was given to `calibrate`; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub(crate) fix: Vec<(String, f64)>,
+    /// The sheet of the quotes, if they are a workbook
+    #[arg(long, value_name = "NAME", requires = "quotes")]
+    pub(crate) quotes_sheet: Option<String>,
+    /// The tolerance of `price`; a sensitivity is good to a thousand times this share of itself [default: 1e-5]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub(crate) tol: Option<f64>,
+    /// Risk comes from the PDE, so both are the same
+    #[arg(long, value_parser = PossibleValuesParser::new(["auto", "pde"]))]
+    method: Option<String>,
+    #[command(flatten)]
+    pub(crate) book: Book,
+    #[command(flatten)]
+    pub(crate) layout: LayoutFlags,
+    #[command(flatten)]
+    pub(crate) columns: ColumnFlags<false, true>,
 }
 
 #[derive(Debug, Args)]
@@ -260,6 +310,16 @@ pub(crate) enum Picture {
         #[command(flatten)]
         quotes: Quotes,
     },
+    /// A book's vega by expiry and strike, through the fit to --quotes
+    Vega {
+        /// Draw only this trade of the book, from 1
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+        row: Option<u64>,
+        #[command(flatten)]
+        canvas: Canvas,
+        #[command(flatten)]
+        book: QuotedBook,
+    },
 }
 
 #[derive(Debug, Args)]
@@ -333,9 +393,9 @@ pub(crate) enum DayOrder {
     Mdy,
 }
 
-/// One flag for each column of a book, or else of a table of quotes.
+/// One flag for each column of a book, or else of a table of quotes. `BESIDE` a book, those of both are the book's.
 #[derive(Debug)]
-pub(crate) struct ColumnFlags<const BOOK: bool>(pub(crate) Flags);
+pub(crate) struct ColumnFlags<const BOOK: bool, const BESIDE: bool = false>(pub(crate) Flags);
 
 /// What flags say of the columns that a table lacks.
 #[derive(Clone, Debug, Default)]
@@ -343,18 +403,23 @@ pub(crate) struct Flags {
     pub(crate) columns: Vec<(Column, String)>,
     /// The parameters of the user's models.
     pub(crate) parameters: Vec<(String, String)>,
+    /// The columns whose flags another table takes too, so that this one need not.
+    pub(crate) shared: Vec<Column>,
 }
 
-impl<const BOOK: bool> ColumnFlags<BOOK> {
+impl<const BOOK: bool, const BESIDE: bool> ColumnFlags<BOOK, BESIDE> {
     fn columns() -> impl Iterator<Item = Column> {
-        Column::of(if BOOK { Table::Book } else { Table::Quotes }).filter(|&column| column != Column::Tenor)
+        Column::of(if BOOK { Table::Book } else { Table::Quotes })
+            .filter(|&column| column != Column::Tenor && !(BESIDE && column.is_in(Table::Book)))
     }
 }
 
-impl<const BOOK: bool> Args for ColumnFlags<BOOK> {
+impl<const BOOK: bool, const BESIDE: bool> Args for ColumnFlags<BOOK, BESIDE> {
     fn augment_args(command: clap::Command) -> clap::Command {
         let heading = if BOOK {
             "Columns (alone they describe one trade; with a book they fill columns that it lacks)"
+        } else if BESIDE {
+            "Columns of the quotes (--spot, --rate, --dividend and --smile fill theirs too)"
         } else {
             "Columns (they fill columns that the file lacks)"
         };
@@ -370,11 +435,11 @@ impl<const BOOK: bool> Args for ColumnFlags<BOOK> {
     }
 }
 
-impl<const BOOK: bool> FromArgMatches for ColumnFlags<BOOK> {
+impl<const BOOK: bool, const BESIDE: bool> FromArgMatches for ColumnFlags<BOOK, BESIDE> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let given = |column: Column| Some((column, matches.get_one::<String>(column.name())?.clone()));
         let columns = Self::columns().filter_map(given).collect();
-        Ok(Self(Flags { columns, parameters: define::flags(matches) }))
+        Ok(Self(Flags { columns, parameters: define::flags(matches), shared: Vec::new() }))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

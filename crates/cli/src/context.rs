@@ -57,10 +57,13 @@ impl Context {
         Ok(context)
     }
 
-    /// Opens a file beside the book or the quotes.
+    /// That of a file beside the book or the quotes.
+    pub(crate) fn beside(&self, sheet: Option<String>) -> Self {
+        Self { notation: self.notation.for_side_file(), sheet, ..self.clone() }
+    }
+
     fn open(&self, path: &Path, table: Table) -> Result<Opened> {
-        let side = Self { notation: self.notation.for_side_file(), sheet: None, ..self.clone() };
-        Opened::with(path, table, &side, &Flags::default())
+        Opened::with(path, table, &self.beside(None), &Flags::default())
     }
 
     pub(crate) fn read_parameters(&self, path: &Path) -> Result<Parameters> {

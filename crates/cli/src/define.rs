@@ -60,7 +60,10 @@ pub(crate) fn with_flags(command: Command, definitions: &Definitions) -> Command
     if !command.get_arguments().any(|flag| flag.get_id() == "params") {
         return command.mut_subcommands(|command| with_flags(command, definitions));
     }
-    command.args(definitions.parameters().into_iter().map(|name| {
+    // Where a command has an option of that name, the parameter can only be a column.
+    let mut names = definitions.parameters();
+    names.retain(|name| command.get_arguments().all(|flag| flag.get_long() != Some(&name.replace('_', "-"))));
+    command.args(names.into_iter().map(|name| {
         let flag = Arg::new(format!("{PREFIX}{name}")).long(name.replace('_', "-")).value_name("VALUE");
         let flag = if name.contains('_') { flag.alias(name.to_owned()) } else { flag };
         flag.help_heading("Parameters of the defined models").allow_hyphen_values(true)

@@ -10,6 +10,7 @@ mod plot;
 mod price;
 mod progress;
 mod quotes;
+mod risk;
 mod series;
 mod tables;
 
@@ -67,6 +68,7 @@ fn run(arguments: Arguments) -> Result<Completion> {
     match arguments.command {
         Command::Price(arguments) => price::run(&arguments),
         Command::Series(arguments) => series::run(&arguments),
+        Command::Risk(arguments) => risk::run(&arguments),
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Plot(picture) => plot::run(&picture),
         Command::Completions { shell } => {

@@ -158,6 +158,10 @@ impl Tally {
         }
     }
 
+    pub(crate) fn is_clean(&self) -> bool {
+        self.failed.0 + self.warned.0 == 0
+    }
+
     fn merge(&mut self, later: &Self) {
         self.rows += later.rows;
         note(&mut self.failed, later.failed.0, &later.failed.1);

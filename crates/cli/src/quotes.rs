@@ -31,7 +31,11 @@ pub(crate) fn read(path: &Path, context: &Context, flags: &Flags, options: &Quot
         })
     };
     let quotes = read().with_context(|| format!("cannot read {name}"))?;
-    quotes.unused.iter().for_each(|&column| warn_unused(&flag(column), &name));
+    quotes
+        .unused
+        .iter()
+        .filter(|column| !flags.shared.contains(column))
+        .for_each(|&column| warn_unused(&flag(column), &name));
     quotes.notices.iter().for_each(|notice| say(format_args!("notice: {notice}")));
     ensure!(!quotes.rows.is_empty(), "{name} has no quotes");
     Ok(quotes)

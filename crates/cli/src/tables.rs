@@ -41,10 +41,15 @@ pub(crate) struct Interpreter {
 impl Opened {
     /// The book, or the one trade that the flags describe.
     pub(crate) fn book(book: &Book) -> Result<Self> {
-        let flags = &book.columns.0;
         let context = Context::load(&book.reading, &[book.path.as_deref(), book.params.as_deref()])?;
+        Self::book_in(book, &context, &[])
+    }
+
+    /// The same in `context`. The flags of the `shared` columns may be meant for another table.
+    pub(crate) fn book_in(book: &Book, context: &Context, shared: &[Column]) -> Result<Self> {
+        let flags = &Flags { shared: shared.to_vec(), ..book.columns.0.clone() };
         let mut opened = match &book.path {
-            Some(path) => Self::with(path, Table::Book, &context, flags)?,
+            Some(path) => Self::with(path, Table::Book, context, flags)?,
             None => {
                 ensure!(
                     !flags.columns.is_empty(),
@@ -65,7 +70,7 @@ impl Opened {
                         size: None,
                     },
                     Table::Book,
-                    &context,
+                    context,
                     &Flags::default(),
                 )?
             }
@@ -107,7 +112,9 @@ impl Opened {
         for (column, value) in &flags.columns {
             let flag = column.name().replace('_', "-");
             if reader.header.has(*column) {
-                unused(&flag);
+                if !flags.shared.contains(column) {
+                    unused(&flag);
+                }
                 continue;
             }
             reader

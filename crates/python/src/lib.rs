@@ -2,6 +2,7 @@
 
 mod define;
 mod quotes;
+mod risk;
 mod table;
 mod worker;
 
@@ -179,7 +180,7 @@ fn calibrate<'py>(
     threads: Option<usize>,
 ) -> PyResult<([Rows<'py>; 2], Notices)> {
     let progress = Progress::new();
-    let (quotes, touches) = quotes.read(&beside)?;
+    let (quotes, touches) = quotes.read(&beside, &[])?;
     let model = (model, &beside.definitions()?);
     let mut fitting = Fitting::new(model, &fix, per_expiry, progress.clone()).map_err(refuse)?;
     if let Some(touches) = touches {
@@ -205,6 +206,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(price, module)?)?;
     module.add_function(wrap_pyfunction!(define::read_definition, module)?)?;
     module.add_function(wrap_pyfunction!(define::write_definition, module)?)?;
+    module.add_function(wrap_pyfunction!(risk::risk, module)?)?;
+    module.add_function(wrap_pyfunction!(risk::tables_of, module)?)?;
     module.add_function(wrap_pyfunction!(series, module)?)?;
     module.add_function(wrap_pyfunction!(calibrate, module)?)
 }

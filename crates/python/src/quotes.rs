@@ -40,7 +40,13 @@ impl QuoteInput<'_> {
     }
 
     /// The quotes, of which there are some, and any touches `beside` them.
-    pub(crate) fn read(&self, beside: &Beside<'_>) -> PyResult<(Quotes, Option<Vec<Touch>>)> {
+    ///
+    /// Keywords for the `shared` columns may be meant for a book.
+    pub(crate) fn read(
+        &self,
+        beside: &Beside<'_>,
+        shared: &[Column],
+    ) -> PyResult<(Quotes, Option<Vec<Touch>>)> {
         let notation = self.table.notation()?;
         let mut context = beside.context(notation)?;
         let touches = beside.touches(&mut context)?;
@@ -66,7 +72,7 @@ impl QuoteInput<'_> {
             Some(column) => refuse(format!("{}: {fault}", name(column))),
             None => refuse(fault),
         })?;
-        if let Some(&column) = quotes.unused.first() {
+        if let Some(&column) = quotes.unused.iter().find(|column| !shared.contains(column)) {
             return Err(twice(name(column)));
         }
         if quotes.rows.is_empty() {

@@ -21,7 +21,7 @@ enum Given<'py> {
 /// A table as `_tables.py` hands it over.
 #[derive(FromPyObject)]
 pub(crate) struct Input<'py> {
-    names: Vec<String>,
+    pub(crate) names: Vec<String>,
     /// Gives the column at a position. It is asked only for those that are read.
     column: Bound<'py, PyAny>,
     /// The number of rows, or `None` for one trade given as scalars.

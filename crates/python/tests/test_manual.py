@@ -27,6 +27,7 @@ def run_examples(page):
         "docs/curves.md",
         "docs/surfaces.md",
         "docs/own-model.md",
+        "docs/risk.md",
     ],
 )
 def test_examples_run(page, root, monkeypatch, capsys):

@@ -3,7 +3,7 @@
 use knockout::calibration::{
     Calibrator, FitWarning, Miss, ModelCalibrator, Smile, Surface, SurfaceCalibrator, fit_mixing,
 };
-use knockout::{AnyModel, BlackScholes, Contract, Error, FormulaModel, Parameter, Progress};
+use knockout::{AnyModel, BlackScholes, Contract, Error, FormulaModel, Parameter, Parametric, Progress};
 
 use crate::header::plain;
 use crate::row_model::factor_of;
@@ -11,11 +11,33 @@ use crate::words::{self, MODELS, ModelKind};
 use crate::{Definitions, Fault, RowModel};
 
 #[derive(Clone, Debug)]
-enum Search {
+pub(crate) enum Search {
     /// Local volatility has no parameters.
     Nothing,
     Builtin(Calibrator),
     Formula(ModelCalibrator<FormulaModel>),
+}
+
+impl Search {
+    /// That for models of the same kind as `model`.
+    pub(crate) fn new(model: &RowModel, fixed: &[(String, f64)], progress: Progress) -> Result<Self, Error> {
+        let mut fixed = fixed.iter().map(|(name, value)| {
+            let mut known = model.parameters().iter().map(Parameter::name);
+            (known.find(|known| plain(known) == plain(name)).unwrap_or(name), *value)
+        });
+        let builtin = match model {
+            RowModel::Builtin(AnyModel::Sabr(_)) => Calibrator::sabr(),
+            RowModel::Builtin(AnyModel::Heston(_)) => Calibrator::heston(),
+            RowModel::Builtin(_) => return Ok(Self::Nothing),
+            RowModel::Formula(model) => {
+                let search = ModelCalibrator::new(model.definition().template()).with_progress(progress);
+                let search = fixed.try_fold(search, |search, (name, value)| search.with_fixed(name, value));
+                return search.map(Self::Formula);
+            }
+        };
+        let search = builtin.with_progress(progress);
+        fixed.try_fold(search, |search, (name, value)| search.with_fixed(name, value)).map(Self::Builtin)
+    }
 }
 
 /// A model to fit.
@@ -61,29 +83,20 @@ impl Method {
         let factor = factor_of(name);
         let leverage = factor.map(|_| SurfaceCalibrator::new().with_progress(progress.clone()));
         let stem = factor.unwrap_or(name);
-        let (template, search) = match (words::meaning(MODELS, stem), definitions.find(stem)) {
+        let (search, template) = match (words::meaning(MODELS, stem), definitions.find(stem)) {
             (Some(ModelKind::BlackScholes), _) if factor.is_some() => {
                 if !fixed.is_empty() {
                     return Err(Fault::of_row("local-vol has no parameters to fix"));
                 }
-                (AnyModel::from(BlackScholes::new(1.0)?).into(), Search::Nothing)
+                (Search::Nothing, AnyModel::from(BlackScholes::new(1.0)?).into())
             }
             (Some(kind @ (ModelKind::Sabr | ModelKind::Heston)), _) => {
-                let mut calibrator =
-                    if kind == ModelKind::Sabr { Calibrator::sabr() } else { Calibrator::heston() };
-                for (name, value) in fixed {
-                    calibrator = calibrator.with_fixed(&name.trim().to_lowercase(), *value)?;
-                }
-                ((*kind.template()).into(), Search::Builtin(calibrator.with_progress(progress)))
+                let template = (*kind.template()).into();
+                (Search::new(&template, fixed, progress)?, template)
             }
             (_, Some(definition)) => {
-                let mut calibrator = ModelCalibrator::new(definition.template());
-                for (name, value) in fixed {
-                    let mut known = definition.parameters().iter().map(Parameter::name);
-                    let name = known.find(|known| plain(known) == plain(name)).unwrap_or(name);
-                    calibrator = calibrator.with_fixed(name, *value)?;
-                }
-                (definition.template().into(), Search::Formula(calibrator.with_progress(progress)))
+                let template = definition.template().into();
+                (Search::new(&template, fixed, progress)?, template)
             }
             _ => {
                 let own: String = definitions.names().map(|name| format!(", {name}, {name}-lsv")).collect();

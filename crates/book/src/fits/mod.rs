@@ -12,6 +12,7 @@ use rayon::prelude::*;
 pub use self::layout::{Sheet, miss_sheet};
 pub use self::method::Found;
 use self::method::Method;
+pub(crate) use self::method::Search;
 use crate::message::{joined, rounded, some_of};
 use crate::parameters::AT;
 use crate::quotes::UNNAMED;

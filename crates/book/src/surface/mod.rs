@@ -23,9 +23,9 @@ use crate::BookModel;
 #[derive(Clone, Debug)]
 pub(crate) struct Saved {
     /// With its leverage.
-    model: BookModel,
+    pub(crate) model: BookModel,
     spot: f64,
-    curves: Curves,
+    pub(crate) curves: Curves,
     /// Each quoted expiry, with the root mean square of its misses.
     misses: Vec<(f64, f64)>,
     /// The fit's warnings that bear on every price.

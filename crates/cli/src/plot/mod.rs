@@ -5,6 +5,7 @@ mod orders;
 mod profile;
 mod smile;
 mod touches;
+mod vega;
 
 use std::io::Write;
 use std::path::Path;
@@ -49,6 +50,13 @@ pub(crate) fn run(picture: &Picture) -> Result<Completion> {
                 needs_surface,
                 leverage::panels,
             );
+        }
+        Picture::Vega { row, canvas, book } => {
+            let (totals, completion) = vega::totals(book, *row)?;
+            let of = row.map_or("The whole book".into(), |row| format!("Trade {row}"));
+            let details = [format!("{of}: the change in value if one quote rises by a volatility point")];
+            draw(canvas, "Vega by expiry and strike", &details, &vega::panels(&totals)?)?;
+            return Ok(completion);
         }
         Picture::Touches { mixings, near, canvas, quotes } => {
             touches::check(quotes, mixings, *near)?;

@@ -11,6 +11,7 @@ mod output;
 mod plots;
 mod quotes;
 mod refused;
+mod risk;
 mod saved;
 mod sheets;
 mod surfaces;

@@ -9,7 +9,7 @@ import numpy as np
 from . import _native
 from ._model import Define, Model, defined
 from ._pricing import Frame, count, give_notices, warn_of
-from ._quotes import kind_of_result, quote_input
+from ._quotes import kind_of_result, layout, quote_input
 from ._schedules import Calendar, beside
 from ._tables import Date, like
 
@@ -79,16 +79,7 @@ def calibrate(
     if isinstance(model, Model):
         models.append(model)
         name += "" if mixing is None and touches is None else "-lsv"
-    options: dict[str, str | None] = dict(
-        vol_unit=vol_unit,
-        quoted=quoted,
-        option_type=option_type,
-        price_unit=price_unit,
-        moneyness=moneyness,
-        matrix_rows=matrix_rows,
-        underlying=underlying,
-    )
-    given = quote_input(quotes, fill | dict(mixing=mixing), as_of, sheet, options)
+    given = quote_input(quotes, fill | dict(mixing=mixing), as_of, sheet, layout(locals()))
     tables = beside(given.table, define=models, calendar=calendar, curves=curves, touches=touches)
     (fits, by_quote), notices = _native.calibrate(given, tables, name, fixed, per_expiry, count("threads", threads))
     give_notices(notices, stacklevel=2)

@@ -21,3 +21,9 @@ def series(book: Input, beside: _Beside, order: int, threads: int | None) -> tup
 def calibrate(
     quotes: QuoteInput, beside: _Beside, model: str, fix: list[tuple[str, float]], per_expiry: bool, threads: int | None
 ) -> tuple[list[tuple[list[str], list[list[float | str | None]]]], list[str]]: ...
+def tables_of(name: str, has_book: bool) -> tuple[bool, bool]: ...
+def risk(
+    book: Input, beside: _Beside, quotes: QuoteInput | None, options: Mapping[str, object]
+) -> tuple[
+    list[tuple[str, NDArray[np.float64]]], list[tuple[str, tuple[NDArray[np.uintp], list[str]]]], list[str], list[str]
+]: ...

@@ -49,6 +49,12 @@ def _head(frame: Any) -> list[list[str]]:
     return [[title], *rows] if title else rows
 
 
+def layout(arguments: Mapping[str, Any]) -> dict[str, str | None]:
+    """The options that settle a layout, out of a function's `arguments`."""
+    names = ("vol_unit", "quoted", "option_type", "price_unit", "moneyness", "matrix_rows", "underlying")
+    return {name: arguments[name] for name in names}
+
+
 def quote_input(
     quotes: Any, fill: Mapping[str, Any], as_of: Date | None, sheet: str | None, options: Mapping[str, str | None]
 ) -> QuoteInput:
@@ -62,8 +68,11 @@ def quote_input(
     return QuoteInput(from_frame(frame, fill, as_of), _head(frame), None, None, given)
 
 
-def kind_of_result(quotes: Any) -> Any:
-    """A frame of the kind that the result is to be. That of a file is pandas', if pandas is installed."""
-    if not isinstance(quotes, str | os.PathLike):
-        return quotes
+def any_frame() -> Any:
+    """A frame of the kind that a result has if none was given: pandas', if pandas is installed."""
     return importlib.import_module("pandas").DataFrame() if importlib.util.find_spec("pandas") else {}
+
+
+def kind_of_result(quotes: Any) -> Any:
+    """A frame of the kind that the result is to be."""
+    return any_frame() if isinstance(quotes, str | os.PathLike) else quotes

@@ -140,10 +140,20 @@ def _frame_array(name: str, values: Any, names: list[str]) -> NDArray[Any]:
     return _objects(cells(values)) if array.ndim > 1 and (has_lists or isinstance(values, list | tuple)) else array
 
 
+def _names(frame: Any) -> list[str]:
+    return [str(name) for name in (frame if library_of(frame) == "dict" else frame.columns)] + _levels(frame)
+
+
+def column_of(frame: Any, name: str) -> NDArray[Any] | None:
+    """The column that has this name in any case, if there is one."""
+    names = [own.strip().lower() for own in _names(frame)]
+    return _array(_series(frame, names.index(name))).ravel() if name in names else None
+
+
 def from_frame(frame: Any, fill: Mapping[str, Any], as_of: Date | None) -> Input:
     """The frame's own columns, and `fill` for those that it lacks."""
     library = library_of(frame)
-    names = [str(name) for name in (frame if library == "dict" else frame.columns)] + _levels(frame)
+    names = _names(frame)
 
     def array(index: int) -> NDArray[Any]:
         return _frame_array(names[index], _series(frame, index), names)
