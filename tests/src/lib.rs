@@ -1,5 +1,6 @@
 //! What the tests, the benchmarks and xtask have in common: case files and seeded random trades.
 
+pub mod buckets;
 pub mod cases;
 pub mod exact;
 pub mod gallery;
@@ -30,3 +31,8 @@ struct SurfacesPage;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/quotes.md")]
 struct QuotesPage;
+
+/// Runs the Rust example of the page on risk.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/risk.md")]
+struct RiskPage;

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod books;
+mod buckets;
 mod check;
 mod compare;
 mod fits;
@@ -56,6 +57,8 @@ enum Task {
     },
     /// Compare sensitivities with differences of tight prices
     Risk(risk::Check),
+    /// Compare the risk to quotes with Black-Scholes and with refits
+    Buckets,
     /// Turn each measured constant of the PDE's error control, and show the work and the misses
     Margins(margins::Study),
     /// Fit a leverage to each file of quotes in a folder, and price the quotes again from the saved fit
@@ -93,6 +96,7 @@ fn main() -> Result<()> {
         Task::Series(study) => study.run(),
         Task::Timed { trades, simulated, seed } => timed::run(trades, simulated, seed),
         Task::Risk(check) => check.run(),
+        Task::Buckets => buckets::run(),
         Task::Margins(study) => study.run(),
         Task::Surfaces { folder, mixing } => surfaces::run(&folder, mixing),
         Task::Fits(fits) => fits.run(),

@@ -14,6 +14,7 @@ mod monte_carlo;
 mod monte_carlo_properties;
 mod own_model;
 mod properties;
+mod quote_risk;
 mod rebates;
 mod references;
 mod risk;

@@ -3,6 +3,7 @@
 mod accuracy;
 mod calibration;
 mod quantlib;
+mod risk;
 mod simulation;
 mod speed;
 mod surface;
@@ -30,6 +31,8 @@ pub(crate) enum Part {
     Timed,
     /// The fit of a leverage, and barriers under it
     Surface,
+    /// Sensitivities, beside prices and fits
+    Risk,
 }
 
 pub(crate) fn run(parts: &[Part], published: &Published) -> Result<()> {
@@ -45,6 +48,7 @@ pub(crate) fn run(parts: &[Part], published: &Published) -> Result<()> {
                 published.run(&program, &mut targets)?;
             }
             Part::Timed => timed::run(&mut targets)?,
+            Part::Risk => risk::run(&mut targets)?,
             Part::Surface => surface::run(&quantlib, &mut targets)?,
         }
     }
