@@ -23,6 +23,9 @@ pub(crate) const END_WEIGHT: f64 = 0.1;
 const FEWEST_ROUNDINGS: f64 = 1.0;
 /// An operator is taken to have this many times the roundings of the one before, whose grid was coarser as a rule.
 const MORE_ROUNDINGS: f64 = 1.3;
+/// The clocks are rounded too, by this many roundings of the amounts on the ends. That counts where those all but cancel,
+/// as the cash and the shares of a call do on a barrier near its strike.
+const CLOCK_ROUNDINGS: f64 = 0.25;
 /// It holds importances down to this, with their squares and their inverses.
 const LEAST_IMPORTANCE: f64 = 1e-12;
 /// Buffers up to this many bytes are kept for the thread's next solve.
@@ -211,7 +214,11 @@ impl Stepper {
         let before = self.importance.norm(values, Kind::Values);
         let size = clocks.into_iter().fold(before, f64::max).max(f64::MIN_POSITIVE);
 
-        let made = self.prepare(stretch, allowed.rounding / before.max(self.size));
+        let by_clocks = CLOCK_ROUNDINGS * <f32 as Float>::EPSILON * clocks.iter().sum::<f64>() / END_WEIGHT;
+        let made = self.prepare(
+            stretch,
+            (allowed.rounding - by_clocks / POLE.get()) / before.max(self.size).max(f64::MIN_POSITIVE),
+        );
         let extra = operator.rate - made.rate;
         let ticks = [0.0, operator.rate, operator.rate - operator.carry]
             .map(|rate| 1.0 / (1.0 + made.h * (rate - extra)));
@@ -226,7 +233,8 @@ impl Stepper {
         if allowed.rounding > 0.0 {
             self.size = 0.5 * (before + self.importance.norm(values, Kind::Values));
         }
-        let rounding = made.rounding.map_or(0.0, |rounding| rounding * length / made.h * self.size);
+        let rounding =
+            made.rounding.map_or(0.0, |rounding| (rounding * self.size + by_clocks) * length / made.h);
         let cash = cash * (-operator.rate * length).exp();
         values.iter_mut().for_each(|value| *value += cash);
         self.rise = self.importance.level(values) - level;

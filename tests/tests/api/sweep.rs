@@ -48,6 +48,23 @@ fn dates_schedules_periods_leverages_and_formulas_have_their_exact_prices() -> O
     Ok(())
 }
 
+/// Its cash and its shares are each a hundred times its price, and single precision must not take them for exact.
+#[test]
+fn a_short_call_beside_its_barrier_meets_tight_tolerances_on_a_grid() -> Outcome {
+    let model = Heston::new(0.01, 0.16, 0.0)?.with_mean_reversion(1.5, 0.02)?;
+    for (step, tolerance) in
+        (1..=30).flat_map(|step| [1e-6, 2e-7].map(|tolerance| (f64::from(step), tolerance)))
+    {
+        let barrier = Barrier::down_out(100.0 - 0.02 * step)?;
+        let contract = Contract::new(Payoff::call(99.2)?, 0.02)?.with_barrier(barrier);
+        let trade =
+            Trade::new(model.into(), contract, Market::new(100.0)?.with_rate(0.03)?.with_dividend(0.03)?);
+        let verdict = Trial::new(&trade, tolerance).pde()?.unwrap();
+        assert!(verdict.is_ok && verdict.is_covered(), "{step}: {verdict:?}");
+    }
+    Ok(())
+}
+
 #[test]
 fn at_any_tolerance_the_series_is_right_or_warns() -> Outcome {
     // The last four have their strike where a falling volatility ends the distribution, and many small terms in a row.
