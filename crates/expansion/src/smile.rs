@@ -24,6 +24,10 @@ const MOST_THINNING: f64 = -0.5;
 /// up to two more.
 const TOUCH_FACTOR: f64 = 4.0;
 
+/// A volatility that has risen on the way to a barrier stays high on the way back, and pulls the spot down by half its
+/// variance. That makes a return up to this many times likelier still.
+const RETURN_FACTOR: f64 = 2.0;
+
 /// How rare an event is.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Odds {
@@ -124,11 +128,17 @@ impl Smile {
         }
     }
 
-    /// Of touching `barrier` and then coming back to `kink`. What correlation gains on the way out it loses on the
-    /// way back.
+    /// Of touching `barrier` and then coming back to `kink`. What correlation gains on the way out it mostly loses on the
+    /// way back. The drift weighs a path by where it ends, as Girsanov has it.
     pub(crate) fn returning(&self, barrier: f64, kink: f64) -> Odds {
         let length = |barrier: f64, kink: f64| barrier.abs() + (barrier - kink).abs();
-        self.travelling(length(barrier, kink), length(self.shortened(barrier), self.shortened(kink)), 0.0)
+        let odds = self.travelling(
+            length(barrier, kink),
+            length(self.shortened(barrier), self.shortened(kink)),
+            0.0,
+        );
+        let tilt = self.drift * (kink - 0.5 * self.drift) / (self.deviation * self.deviation);
+        Odds { factor: RETURN_FACTOR * odds.factor, rarity: (odds.rarity - tilt.max(0.0)).max(0.0), ..odds }
     }
 
     /// Of staying in a corridor, whose lowest mode is sin(kx/deviation) for k = `wavenumber`.

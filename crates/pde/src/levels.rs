@@ -83,8 +83,8 @@ impl Level {
     ) -> Grid<'a> {
         let Self { degree, density, deviations, .. } = self;
         let domain = Domain::new((course, scales), problem, spots, deviations, purpose);
-        // A factor that stands still needs nodes only for vega and volga.
-        let size = match (scales.frozen, purpose != Purpose::Price) {
+        // A factor that stands still needs more than the fewest nodes only for volga.
+        let size = match (scales.frozen, purpose == Purpose::Greeks) {
             (true, false) => NODES_AT_ONCE,
             (true, true) => 2 * NODES_AT_ONCE,
             (false, _) => {

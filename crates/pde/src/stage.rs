@@ -37,6 +37,7 @@ const FIRST_DEGREE: f64 = 4.0;
 const SLIVER_AT_SCAR: f64 = 0.1;
 const SLIVER_AT_SPOT: f64 = 0.2;
 const SLIVER_AT_JOINT: f64 = 0.5;
+/// That for a derivative in a knot of a leverage, which is not smooth there however smooth the leverage is.
 const SLIVER_AT_KNOT: f64 = 0.1;
 /// A joint that asks for elements of more typical deviations than this gets none of its own.
 const SMOOTH_JOINT: f64 = 4.0;

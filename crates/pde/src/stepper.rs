@@ -202,9 +202,11 @@ impl Stepper {
         allowed: Accuracy,
     ) -> Taken<'a> {
         let Stretch { operator, length, .. } = stretch;
-        // Rounding is in proportion to the values, so cash that needs no solve is taken out of them.
+        // Rounding is in proportion to the values, so cash that needs no solve is taken out of them: their level halfway
+        // through the step, as far as the ends can pull it.
         let level = self.importance.level(values);
-        let cash = if allowed.rounding > 0.0 { level + 0.5 * self.rise } else { 0.0 };
+        let pull = (values[0] - level).abs().max((values[values.len() - 1] - level).abs());
+        let cash = if allowed.rounding > 0.0 { level + (0.5 * self.rise).max(-pull).min(pull) } else { 0.0 };
         values.iter_mut().for_each(|value| *value -= cash);
         let amounts = stretch.ends.map(|(fixed, holding)| [fixed, holding.cash - cash, holding.shares]);
         let clocks: Clocks =

@@ -19,7 +19,8 @@ fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
     let regimes = [Regime::Mild, Regime::Market, Regime::Extreme, Regime::Edge];
     let seeds = (0..40).flat_map(|seed| regimes.map(|regime| (regime, seed)));
     // Market trade 1027 is a Heston no-touch whose two coarsest grids are both off at the barrier's corner.
-    let seeds: Vec<_> = seeds.chain([(Regime::Market, 1027)]).collect();
+    // The edge trade knocks in at 30 times the spot, and is paid only because the volatility has risen on the way there.
+    let seeds: Vec<_> = seeds.chain([(Regime::Market, 1027), (Regime::Edge, 80_118_524)]).collect();
     seeds.into_par_iter().with_max_len(1).try_for_each(|(regime, seed)| {
         let trade = trade(regime, seed)?;
         let trial = Trial::new(&trade, Pricer::DEFAULT_TOLERANCE);

@@ -1,13 +1,15 @@
 //! The whole `knockout price` process on whole books.
 
+use std::hint::black_box;
+
 use anyhow::{Result, ensure};
-use knockout::Pricer;
+use knockout::{Barrier, Contract, Market, Payoff, Pricer, Sabr};
 use knockout_tests::cases::{Case, Cells};
 use knockout_tests::random::Dice;
 
 use super::Target::{self, AtLeast, AtMost};
 use super::quantlib::{DEFAULT_GRID, QuantLib};
-use super::{Targets, duration, mean, worst};
+use super::{Targets, duration, mean, median_seconds, worst};
 use crate::books::{Sample, with};
 use crate::program::Program;
 
@@ -32,6 +34,16 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
     targets.begin();
     let first = per_trade(program, &all, 4000, "--order 1")?.0;
     targets.row("order 1, times faster", &duration(first), theirs / first, AtLeast(35_000.0));
+
+    for (order, most) in [(1, 1.0), (2, 3.0)] {
+        let seconds = one_price(order)?;
+        targets.row(
+            &format!("one price at order {order} from Rust, in µs"),
+            &duration(seconds),
+            1e6 * seconds,
+            AtMost(most),
+        );
+    }
 
     for (regime, compared, rounds, least) in
         [("mild", &mild, 1000, [5000.0, 1000.0]), ("market", &market, 90, [500.0, 200.0])]
@@ -96,6 +108,19 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
         AtLeast(3.0),
     );
     Ok(())
+}
+
+/// The time from an up-and-out call to its partial sum and error, with a different λ-SABR model each time.
+fn one_price(order: usize) -> Result<f64> {
+    const MODELS: u32 = 50_000;
+    let (pricer, market) = (Pricer::expansion_to_order(order)?, Market::new(100.0)?.with_rate(0.03)?);
+    let contract = Contract::new(Payoff::call(100.0)?, 1.0)?.with_barrier(Barrier::up_out(120.0)?);
+    let price = |index: u32| {
+        let model = Sabr::new(0.2 + 1e-6 * f64::from(index), 0.1, -0.5)?.with_mean_reversion(0.2, 0.25)?;
+        black_box(pricer.price(&model, black_box(&contract), &market)?);
+        Ok(())
+    };
+    Ok(median_seconds(|| (0..MODELS).try_for_each(price))? / f64::from(MODELS))
 }
 
 pub(super) fn two_cores(
