@@ -33,6 +33,10 @@ knobs! {
     /// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
     /// the slope in it no longer shows the errors of its grid.
     FORGETFUL = 6.0;
+    /// Its grids then converge slowly and erratically too, so every error counts this many times.
+    WHEN_FORGETFUL = 2.0;
+    /// The same where the model or the corridor changes with time. The slopes today hardly show what a later mesh misses.
+    WHEN_CHANGING = 1.5;
 }
 
 /// How far two grids can miss the same detail.
@@ -42,31 +46,50 @@ pub(crate) struct Caution {
     margin: f64,
     /// The least share of a change that the next is taken to be.
     fastest: f64,
+    /// What the whole error is multiplied by.
+    weight: f64,
 }
 
 impl Caution {
     pub(crate) fn high() -> Self {
-        Self { margin: MOST_MARGIN.get(), fastest: CAUTIOUS_RATIO.get() }
+        Self { margin: MOST_MARGIN.get(), fastest: CAUTIOUS_RATIO.get(), weight: 1.0 }
     }
 
     /// Across the direction in which spot and factor move together, diffusion is 1 − ρ² times as strong. It smooths
     /// that much less of what the grids miss.
     fn at_correlation(rho_squared: f64) -> Self {
         let margin = (1.0 / (1.0 - rho_squared).max(0.0)).clamp(LEAST_MARGIN.get(), MOST_MARGIN.get());
-        Self { margin, fastest: FASTEST_RATIO.get() * margin / LEAST_MARGIN.get() }
+        Self { margin, fastest: FASTEST_RATIO.get() * margin / LEAST_MARGIN.get(), weight: 1.0 }
     }
 
     pub(crate) fn on(grid: &Grid<'_>) -> Self {
         let Grid { course, scales, .. } = grid;
         let reversion = -course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
+        let is_forgetful = reversion * course.expiry > FORGETFUL.get();
+        let changes = grid
+            .domain
+            .periods
+            .windows(2)
+            .any(|two| (two[0].model, two[0].corridor) != (two[1].model, two[1].corridor));
+        let weight = if is_forgetful {
+            WHEN_FORGETFUL.get()
+        } else if changes {
+            WHEN_CHANGING.get()
+        } else {
+            1.0
+        };
         let is_hard = grid.most_steps() > 1
             || !scales.is_familiar
             || scales.factor_spread > VOLATILE.get()
-            || reversion * course.expiry > FORGETFUL.get();
+            || is_forgetful;
         let generators = course.models.iter().map(|model| model.at(0.0, model.start()));
         let squares = generators.map(|g| g.covariance * g.covariance / (g.spot_variance * g.factor_variance));
         let own = Self::at_correlation(squares.fold(0.0, f64::max));
-        if is_hard { Self { fastest: own.fastest.max(CAUTIOUS_RATIO.get()), ..Self::high() } } else { own }
+        if is_hard {
+            Self { fastest: own.fastest.max(CAUTIOUS_RATIO.get()), weight, ..Self::high() }
+        } else {
+            Self { weight, ..own }
+        }
     }
 }
 
@@ -91,7 +114,13 @@ impl History {
     /// what is `known` of it otherwise.
     ///
     /// Two values can agree by chance, so slopes must agree as well, and the change before counts too.
-    pub(crate) fn add(&mut self, u: Jet, scales: &Scales, Caution { margin, fastest }: Caution, known: f64) {
+    pub(crate) fn add(
+        &mut self,
+        u: Jet,
+        scales: &Scales,
+        Caution { margin, fastest, weight }: Caution,
+        known: f64,
+    ) {
         let (difference, is_first) = (u.space - self.u.space, self.difference.is_none());
         let in_y = if is_first { FIRST_SLOPE_IN_Y.get() } else { SLOPE_IN_Y.get() }
             * scales.factor
@@ -104,7 +133,7 @@ impl History {
                 (change / (1.0 - (change / self.change).min(SLOWEST_RATIO.get()))).max(fastest * self.change)
             }
         };
-        *self = Self { u, difference: Some(difference), change, error: error + known };
+        *self = Self { u, difference: Some(difference), change, error: weight * error + known };
     }
 }
 

@@ -41,8 +41,8 @@ const LEVELS: [Level; 8] = [
     Level { degree: 5, density: 1.0, factor_nodes: 16, deviations: 4.2 },
     Level { degree: 6, density: 1.0, factor_nodes: 20, deviations: 4.4 },
     Level { degree: 6, density: 1.3, factor_nodes: 28, deviations: 4.6 },
-    Level { degree: 7, density: 1.4, factor_nodes: 36, deviations: 4.8 },
-    Level { degree: 8, density: 1.65, factor_nodes: 48, deviations: 5.0 },
+    Level { degree: 6, density: 1.65, factor_nodes: 36, deviations: 4.8 },
+    Level { degree: 7, density: 1.85, factor_nodes: 48, deviations: 5.0 },
     Level { degree: 8, density: 2.3, factor_nodes: 64, deviations: 5.2 },
     Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4 },
 ];

@@ -12,6 +12,7 @@ use crate::grid::Grid;
 use crate::march::March;
 use crate::sheet::Sheet;
 use crate::stage::Stage;
+use crate::stepper::{Accuracy, PARKED_BYTES, Parked, Taken};
 use crate::surface::{Outside, Surface, knocked_out, reading};
 use crate::transfer::{After, Event, Frame, Transfer};
 
@@ -83,6 +84,8 @@ struct Record<'a> {
     /// Whether a monitoring date ends it, apart from one that ends its stage.
     is_monitored: bool,
     surface: Surface<'a>,
+    /// The step itself, if it need not be taken again.
+    kept: Option<(Taken<'a>, Parked)>,
 }
 
 /// What paths have taken along when they left the mesh, at its worth today.
@@ -100,7 +103,10 @@ impl<'a> March<'a, '_> {
         joints: &[f64],
     ) -> Result<Option<Response<'a>>, Error> {
         let grid = self.grid;
-        let each = self.allowed.over(3 * (grid.all_steps(stages) + joints.len()));
+        let count = grid.all_steps(stages) + joints.len();
+        // Rounding shows in the difference of two grids, as the errors of many steps do not.
+        let rounding = self.allowed.rounding * (stages.len() as f64).sqrt() / count as f64;
+        let (each, mut parked) = (Accuracy { rounding, ..self.allowed.over(2 * count) }, 0);
         // The solution at the start of each stage but today's, and the steps of each.
         let (mut starts, mut records) = (Vec::<Surface<'a>>::new(), Vec::new());
         for (number, stage) in stages.iter().enumerate() {
@@ -111,11 +117,16 @@ impl<'a> March<'a, '_> {
                 if is_monitored {
                     surface.monitor(stage.corridor);
                 }
-                own.push(Record { period, length, interval, is_monitored, surface: surface.clone() });
-                // Every step is taken again beside the weights, and today's only then.
+                let mut record =
+                    Record { period, length, interval, is_monitored, surface: surface.clone(), kept: None };
+                // Today's step is taken beside the weights. The others are again, unless they can be kept until then.
                 if number + 1 < stages.len() || index + 1 < steps.len() {
-                    self.step((period, length), &mut surface, each)?;
+                    let taken = self.step((period, length), &mut surface, each)?;
+                    parked += self.stepper.bytes();
+                    record.kept =
+                        (steps.len() == 1 && parked <= PARKED_BYTES).then(|| (taken, self.stepper.park()));
                 }
+                own.push(record);
                 if self.has_failed() {
                     return Ok(None);
                 }
@@ -135,9 +146,17 @@ impl<'a> March<'a, '_> {
                 self.stepper.start(grid.importance(&stage.mesh));
             }
             let (mut sheets, end) = (Vec::<Sheet>::new(), records[0].surface.outside);
-            for Record { period, length, interval, is_monitored, mut surface } in records.into_iter().rev() {
+            for Record { period, length, interval, is_monitored, mut surface, kept } in
+                records.into_iter().rev()
+            {
                 let outside = surface.outside;
-                let taken = self.step((period, length), &mut surface, each)?;
+                let taken = match kept {
+                    Some((taken, parked)) => {
+                        self.stepper.resume(parked);
+                        taken
+                    }
+                    None => self.step((period, length), &mut surface, each)?,
+                };
                 let gone = gone.get_or_insert_with(|| {
                     response.price = surface.reader(&grid.factor)(0.0);
                     Gone { paid: 0.0, shares: surface.hedge(0.0).shares }
@@ -172,6 +191,7 @@ impl<'a> March<'a, '_> {
                 weights = joint.cross(later, gone);
             }
         }
+        self.left.rounding = 0.0;
         Ok(Some(response))
     }
 }

@@ -31,6 +31,9 @@ const LEAST_IMPORTANCE: f64 = 1e-12;
 /// Buffers up to this many bytes are kept for the thread's next solve.
 const KEPT_BYTES: usize = 8 << 20;
 
+/// Steps are parked up to this many bytes of factors in all.
+pub(crate) const PARKED_BYTES: usize = 32 << 20;
+
 /// The value on an end of the mesh: an amount that stays, and a holding at its worth there, which is discounted.
 pub(crate) type EndValue = (f64, Holding);
 
@@ -96,6 +99,10 @@ pub(crate) struct Exits {
     pub(crate) error: f64,
 }
 
+/// The factors and the bases of a step, which the weights can meet later.
+#[derive(Default)]
+pub(crate) struct Parked(Resolvent<f32>, Resolvent<f64>, Option<Made>, Importance);
+
 /// Holds its buffers from one mesh to the next.
 #[derive(Default)]
 pub(crate) struct Stepper {
@@ -103,6 +110,8 @@ pub(crate) struct Stepper {
     double: Resolvent<f64>,
     made: Option<Made>,
     importance: Importance,
+    /// The buffers of steps that were parked.
+    spares: Vec<Parked>,
     /// The rounding of single precision that is to be expected, and the pace of the last step of each kind.
     rounding: f64,
     paces: [f64; 2],
@@ -139,7 +148,12 @@ impl Stepper {
         stepper.paces = [USUAL_PACE; 2];
         (stepper.rise, stepper.size) = (0.0, 0.0);
         let result = work(&mut stepper);
-        if stepper.single.factors.bytes() + stepper.double.factors.bytes() <= KEPT_BYTES {
+        if stepper.spares.iter().map(|spare| spare.0.factors.bytes() + spare.1.factors.bytes()).sum::<usize>()
+            > PARKED_BYTES
+        {
+            stepper.spares.clear();
+        }
+        if stepper.bytes() <= KEPT_BYTES {
             STEPPER.set(Some(stepper));
         }
         result
@@ -148,6 +162,31 @@ impl Stepper {
     /// Starts on a new mesh. Errors are the Euclidean norm of the values times their `importance`.
     pub(crate) fn start(&mut self, importance: Importance) {
         (self.importance, self.made) = (importance, None);
+    }
+
+    /// The bytes that it holds in factors.
+    pub(crate) fn bytes(&self) -> usize {
+        self.single.factors.bytes() + self.double.factors.bytes()
+    }
+
+    fn swap(&mut self, other: &mut Parked) {
+        std::mem::swap(&mut self.single, &mut other.0);
+        std::mem::swap(&mut self.double, &mut other.1);
+        std::mem::swap(&mut self.made, &mut other.2);
+        std::mem::swap(&mut self.importance, &mut other.3);
+    }
+
+    /// Sets the last step aside. The next has to [start](Self::start) on a mesh.
+    pub(crate) fn park(&mut self) -> Parked {
+        let mut parked = self.spares.pop().unwrap_or_default();
+        self.swap(&mut parked);
+        parked
+    }
+
+    /// Makes a step that was parked the last again.
+    pub(crate) fn resume(&mut self, mut parked: Parked) {
+        self.swap(&mut parked);
+        self.spares.push(parked);
     }
 
     pub(crate) fn importance(&self) -> &Importance {

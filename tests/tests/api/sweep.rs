@@ -34,7 +34,15 @@ fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
 #[test]
 fn dates_schedules_periods_leverages_and_formulas_have_their_exact_prices() -> Outcome {
     for kind in Kind::ALL {
-        let seeds = (0..if kind == Kind::Leverage { 8 } else { 30 }).into_par_iter();
+        // Each of these was missed by more than its error. The last two revert fifty times within their life.
+        let hard: &[u64] = match kind {
+            Kind::Schedules => &[80_000_911],
+            Kind::Periods => &[80_000_947],
+            Kind::Formulas => &[80_002_804, 80_013_246],
+            _ => &[],
+        };
+        let seeds =
+            (0..if kind == Kind::Leverage { 8 } else { 30 }).into_par_iter().chain(hard.par_iter().copied());
         let found = seeds
             .filter_map(|seed| kind.check(seed, Pricer::DEFAULT_TOLERANCE).transpose())
             .collect::<Result<Vec<_>, _>>()?;
