@@ -80,7 +80,8 @@ impl<T: Float> Krylov<T> {
         let mut best = (f64::INFINITY, [0.0; ROWS]);
         let solves_for = |error: f64, pace: f64| ((error / aim.tolerance).ln() / pace).ceil() as usize;
         let (mut solves, mut next_look) = (0, solves_for(norm, aim.pace).clamp(LOOKS[0], LOOKS[1]));
-        while solves < MAX_DIMENSION && best.0 > aim.tolerance {
+        // Beside data that are next to nothing, the tolerance may be infinite.
+        while solves < MAX_DIMENSION && (self.size == 0 || best.0 > aim.tolerance) {
             let (earlier, next) = basis[..(solves + 2) * len].split_at_mut((solves + 1) * len);
             resolve(&earlier[solves * len..], next);
             let column = &mut self.hessenberg[solves * ROWS..][..ROWS];

@@ -37,6 +37,17 @@ fn market_trades_agree_with_differences_of_prices() {
 }
 
 #[test]
+fn a_knock_in_whose_legs_all_but_cancel_settles() -> Outcome {
+    for case in load("reference.csv").iter().filter(|case| ["r102", "r220"].contains(&case.text("id"))) {
+        let risk = Pricer::auto().risk(&case.trade)?;
+        assert!(risk.iter().all(|one| one.warning().is_none()), "{risk:?}");
+        // That is the floor, for a notional of the spot.
+        assert_close(risk[0].value(), case.number("ref_delta"), 1e-4, &risk);
+    }
+    Ok(())
+}
+
+#[test]
 fn pillars_dividends_and_periods_agree_with_differences_of_prices() {
     let each = (0..8_u64).into_par_iter().map(|seed| check(&seed.to_string(), &timed::trade(seed).unwrap()));
     assert!(each.sum::<usize>() > 80);
@@ -59,6 +70,14 @@ fn what_is_paid_or_held_after_a_touch_feels_the_rates() -> Outcome {
             Trade::new(Periods::new(BlackScholes::new(0.2)?), contract, market().with_dividend(0.03)?);
         assert_eq!(check(&format!("{:?}", trade.contract()), &trade.with_curves(curves.clone())), 5);
     }
+    Ok(())
+}
+
+#[test]
+fn a_touch_whose_window_closes_early_is_worth_nothing_after_it() -> Outcome {
+    let touch = Contract::new(Payoff::none(), 1.0)?.with_barrier(Barrier::up_out(110.0)?.with_rebate(1.0)?);
+    let contract = touch.with_schedule(knockout::Schedule::new().with_window(0.0, 0.7)?)?;
+    assert_eq!(check("window", &Trade::new(Periods::new(BlackScholes::new(0.1)?), contract, market())), 4);
     Ok(())
 }
 

@@ -28,8 +28,9 @@ const SLACK: [f64; 2] = [1e3, 10.0];
 const LOOSEST: f64 = 0.1;
 /// The last leg aims at this much of what is allowed, with the others added.
 const LAST_LEG: f64 = 0.5;
-/// Later legs may all but cancel an earlier one, which therefore aims at these shares of the two slacks.
-const EARLIER_LEG: [f64; 2] = [0.05, 0.25];
+/// Later legs may all but cancel an earlier one, which therefore aims at these shares: of the first slack, of the second,
+/// and of the first for a quote. A vanilla's delta is so far above its floor that it needs the least.
+const EARLIER_LEG: [f64; 3] = [0.005, 0.25, 0.05];
 
 /// Something that a price depends on.
 struct Move {
@@ -76,11 +77,12 @@ where
     let relative = (SLACK[0] * settings.tolerance).min(LOOSEST);
     let floor = |index: usize| SLACK[1] * job.tolerance / moves[index].size;
     // What each of `values` aims at.
-    let aims = |values: &[f64], shares: [f64; 2]| -> Vec<f64> {
+    let aims = |values: &[f64], shares: [f64; 3]| -> Vec<f64> {
         let of_quotes = quotes::floor(&values[first_quote..], relative, job.tolerance);
         let aim = |(index, value): (usize, &f64)| {
-            shares[0] * relative * value.abs()
-                + shares[1] * if index < first_quote { floor(index) } else { of_quotes }
+            let (share, floor) =
+                if index < first_quote { (shares[0], floor(index)) } else { (shares[2], of_quotes) };
+            share * relative * value.abs() + shares[1] * floor
         };
         values.iter().enumerate().map(aim).collect()
     };
@@ -101,7 +103,7 @@ where
                 let sums: Vec<f64> =
                     values.iter().zip(&found.values).map(|(sum, value)| sum + leg.sign * value).collect();
                 let left = |(whole, error): (f64, &f64)| (whole - error).max(0.5 * whole);
-                aims(&sums, [LAST_LEG; 2]).into_iter().zip(&errors).map(left).collect()
+                aims(&sums, [LAST_LEG; 3]).into_iter().zip(&errors).map(left).collect()
             } else {
                 aims(&found.values, EARLIER_LEG)
             };
@@ -127,7 +129,7 @@ where
     }
     advance(progress, 1.0)?;
     let beyond = (phases.outlasts_leverage && !legs.is_empty()).then_some(Warning::BeyondSurface);
-    let aims = aims(&values, [1.0; 2]);
+    let aims = aims(&values, [1.0; 3]);
     let sensitivity = |(index, (value, error)): (usize, (f64, f64))| {
         let allowed = aims[index].max(relative * value.abs() + floor(index));
         let warning = (error > allowed).then_some(Warning::SensitivityNotSettled);
