@@ -1,5 +1,5 @@
 //! Seeded random trades with dates, schedules, periods, a leverage or a model from formulas, drawn so that they have an
-//! [exact](crate::exact) price.
+//! [exact] price.
 
 use std::sync::LazyLock;
 

@@ -20,9 +20,28 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
     let (first, settings) = (jobs[0], jobs[0].settings);
     let spots: Vec<f64> = jobs.iter().map(|job| (job.market.spot() / first.market.spot()).ln()).collect();
     let mut sums: Vec<Estimate> = jobs.iter().map(|job| Estimate::exact(job.reduction.known)).collect();
-    let mut method = Method::ClosedForm;
     let legs = &first.reduction.legs;
-    for (index, leg) in legs.iter().enumerate() {
+    // Leg `index` on a grid. It aims at a `tolerance`, and together with `sums` at an `unrest`.
+    let on_grid = |index: usize, tolerance: f64, unrest: f64, sums: &[Estimate]| {
+        let others: Vec<_> = sums.iter().map(|sum| sum.jet.space * legs[index].sign).collect();
+        let request = Request {
+            problem: &legs[index].problem,
+            spots: &spots,
+            tolerance,
+            greeks: settings.greeks.then_some(unrest),
+            others: &others,
+            progress: settings.progress.as_ref(),
+        };
+        knockout_pde::solve(models, &request).map(|solution| solution.estimates)
+    };
+    let add = |sums: &mut [Estimate], index: usize, estimates: &[Estimate]| {
+        sums.iter_mut()
+            .zip(estimates)
+            .for_each(|(sum, &estimate)| *sum = sum.plus(legs[index].sign, estimate))
+    };
+    // The first leg's tolerance if it took a grid, and the sums without that leg.
+    let (mut method, mut again) = (Method::ClosedForm, None::<(f64, Vec<Estimate>)>);
+    for index in 0..legs.len() {
         // Each leg may use its share of what the legs before it have left.
         let left =
             jobs.iter().zip(&sums).map(|(job, sum)| (job.tolerance - sum.error).max(0.5 * job.tolerance));
@@ -39,29 +58,37 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
                 estimates
             }
             None => {
-                let progress = settings.progress.as_ref();
                 method = Method::Pde;
-                let greeks =
-                    settings.greeks.then_some(if index + 1 == legs.len() { LAST_LEG } else { EARLIER_LEG });
-                let others: Vec<_> = sums.iter().map(|sum| sum.jet.space * leg.sign).collect();
-                let request = Request {
-                    problem: &leg.problem,
-                    spots: &spots,
+                on_grid(
+                    index,
                     tolerance,
-                    greeks,
-                    others: &others,
-                    progress,
-                };
-                knockout_pde::solve(models, &request)?.estimates
+                    if index + 1 == legs.len() { LAST_LEG } else { EARLIER_LEG },
+                    &sums,
+                )?
             }
         };
-        sums.iter_mut().zip(estimates).for_each(|(sum, estimate)| *sum = sum.plus(leg.sign, estimate));
+        match &mut again {
+            Some((_, others)) => add(others, index, &estimates),
+            None if index == 0 && method == Method::Pde && legs.len() > 1 => {
+                again = Some((tolerance, sums.clone()))
+            }
+            None => {}
+        }
+        add(&mut sums, index, &estimates);
     }
     let vol = models[0].volatility();
-    let finish = |(job, sum): (&&Job<'_>, Estimate)| {
+    let is_settled = |(job, sum): (&&Job<'_>, &Estimate)| {
         let settling = Settling::new(vol, vol * job.contract.expiry().sqrt(), job.tolerance);
-        let is_settled = !settings.greeks || settling.unrest(sum.jet.space, sum.doubts) <= 1.0;
-        Ok(job.finish(sum, method)?.with_settled_greeks(is_settled))
+        !settings.greeks || settling.unrest(sum.jet.space, sum.doubts) <= 1.0
     };
-    Ok(jobs.iter().zip(sums).map(finish).collect())
+    // Only now is it known how much of the first leg the others cancel.
+    if let Some((tolerance, mut others)) = again.filter(|_| !jobs.iter().zip(&sums).all(is_settled)) {
+        let estimates = on_grid(0, tolerance, EARLIER_LEG, &others)?;
+        add(&mut others, 0, &estimates);
+        sums = others;
+    }
+    let finish = |(job, sum): (&&Job<'_>, &Estimate)| {
+        Ok(job.finish(*sum, method)?.with_settled_greeks(is_settled((job, sum))))
+    };
+    Ok(jobs.iter().zip(&sums).map(finish).collect())
 }

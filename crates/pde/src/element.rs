@@ -25,6 +25,8 @@ pub(crate) struct Element {
     highest: Vec<f64>,
     /// A Gauss rule that integrates a polynomial times a smooth payoff.
     pub(crate) rule: Vec<(f64, f64)>,
+    /// The [basis](Self::basis) at each of its nodes.
+    pub(crate) on_rule: Vec<[f64; MAX_DEGREE + 1]>,
 }
 
 impl Element {
@@ -37,7 +39,7 @@ impl Element {
     fn new(degree: usize) -> Self {
         let (nodes, weights): (Vec<f64>, Vec<f64>) = gauss::lobatto(degree + 1).into_iter().unzip();
         let slopes: Vec<Vec<f64>> =
-            nodes.iter().map(|&at| lagrange(&nodes, at).map(|w| w[1]).collect()).collect();
+            nodes.iter().map(|&at| lagrange(&nodes, at).iter().map(|w| w[1]).collect()).collect();
         let product =
             |i: usize, j: usize| slopes.iter().zip(&weights).map(|(row, w)| w * row[i] * row[j]).sum();
         let stiffness = (0..=degree).map(|i| (0..=degree).map(|j| product(i, j)).collect()).collect();
@@ -47,13 +49,26 @@ impl Element {
             .zip([1.0, -1.0].into_iter().cycle())
             .map(|(w, sign)| sign * (w / (degree + 1) as f64).sqrt())
             .collect();
-        let end_curvatures = [-1.0, 1.0].map(|end| lagrange(&nodes, end).map(|w| w[2]).collect());
+        let end_curvatures = [-1.0, 1.0].map(|end| lagrange(&nodes, end).iter().map(|w| w[2]).collect());
         let distances =
             |node: &f64| nodes.iter().filter(|&other| other != node).map(|other| node - other).product();
         let barycentric: Vec<f64> = nodes.iter().map(distances).map(f64::recip).collect();
         let highest = barycentric.iter().map(|weight| barycentric[degree] / weight).collect();
         let rule = gauss::legendre(degree + 2);
-        Self { nodes, weights, slopes, stiffness, end_curvatures, ripple, barycentric, highest, rule }
+        let on_rule = Vec::new();
+        let element = Self {
+            nodes,
+            weights,
+            slopes,
+            stiffness,
+            end_curvatures,
+            ripple,
+            barycentric,
+            highest,
+            rule,
+            on_rule,
+        };
+        Self { on_rule: element.rule.iter().map(|&(node, _)| element.basis(node)).collect(), ..element }
     }
 
     /// Each polynomial's value at `t`.

@@ -69,11 +69,21 @@ impl<'a> Flow<'a> {
         std::array::from_fn(|i| if i < self.n { image(i) - weights[i] } else { 0.0 })
     }
 
-    /// The first vector of the basis after half a step. X alone takes θ of one.
-    fn half_step(&self) -> [f64; ROWS] {
-        let mut weights = self.gain(self.x).map(|gain| gain * (0.5 / THETA - 1.0));
-        weights.iter_mut().zip(&self.x[..self.n]).for_each(|(weight, first)| *weight += first);
-        weights
+    /// What X turns into the mean of the first vector of the basis over one step, however fast that decays. The mean is
+    /// (R − I)/step, which is θX·(I + (c₂ + c₃)X + c₃X²).
+    fn before_mean(&self) -> [f64; ROWS] {
+        let first: [f64; ROWS] = std::array::from_fn(|i| f64::from(i == 0));
+        let once = self.gain(&first);
+        let twice = self.gain(&once);
+        std::array::from_fn(|i| first[i] + THETA * ((C2 + 3.0 * C3) * once[i] + C3 * twice[i]))
+    }
+
+    /// X times `weights`, with the weight of the next vector. That is exact, since H⁻¹X is `inverse`.
+    fn finish(&self, projection: Projection<'_>, weights: &[f64]) -> [f64; ROWS] {
+        let mut image = self.gain(weights);
+        image.iter_mut().zip(weights).for_each(|(image, weight)| *image += weight);
+        image[projection.size] = self.next_weight(projection, weights.iter().copied());
+        image
     }
 
     fn double(&mut self) {
@@ -135,10 +145,10 @@ pub(crate) fn overlaps([values, weights]: [Projection<'_>; 2]) -> Vec<[f64; ROWS
     let (flows, rest) = memory.zeros(10 * n * n).split_at_mut(8 * n * n);
     let (of_values, of_weights) = flows.split_at_mut(4 * n * n);
     let (mut back, mut forth) = (Flow::new(values, n, of_values), Flow::new(weights, n, of_weights));
-    // The midpoint rule over one step. Column j belongs to vector j of the weights.
+    // Over one step, the product of the means will do. Column j belongs to vector j of the weights.
     let (mean, next) = rest.split_at_mut(n * n);
-    let middle = back.half_step();
-    for (column, weight) in mean.chunks_exact_mut(n).zip(forth.half_step()) {
+    let middle = back.before_mean();
+    for (column, weight) in mean.chunks_exact_mut(n).zip(forth.before_mean()) {
         column.iter_mut().zip(middle).for_each(|(entry, value)| *entry = weight * value);
     }
     dense::transpose(n, forth.power);
@@ -153,13 +163,12 @@ pub(crate) fn overlaps([values, weights]: [Projection<'_>; 2]) -> Vec<[f64; ROWS
         back.double();
         forth.double();
     }
-    let mut rows = vec![[0.0; ROWS]; weights.size + 1];
-    for (row, column) in rows.iter_mut().zip(mean.chunks_exact(n)).take(weights.size) {
-        row[..n].copy_from_slice(column);
-        row[values.size] = back.next_weight(values, column.iter().copied());
-    }
+    let mut rows: Vec<_> = mean.chunks_exact(n).map(|column| back.finish(values, column)).collect();
+    rows.push([0.0; ROWS]);
     for k in 0..=values.size {
-        rows[weights.size][k] = forth.next_weight(weights, rows[..weights.size].iter().map(|row| row[k]));
+        let column: [f64; ROWS] = std::array::from_fn(|j| if j < n { rows[j][k] } else { 0.0 });
+        rows.iter_mut().zip(forth.finish(weights, &column[..n])).for_each(|(row, entry)| row[k] = entry);
     }
+    rows.truncate(weights.size + 1);
     rows
 }

@@ -6,11 +6,11 @@ use knockout_core::dynamics::Dynamics;
 use knockout_core::{Error, Generator, rules};
 
 use crate::course::Course;
-use crate::factor_layout::{LEAST_MARGIN, Layout, Map, REACHES_END};
-use crate::reach::{BULK, Envelope, Scales};
+use crate::factor_layout::{FIRST_NODES, LEAST_MARGIN, Layout, Map, REACHES_END, Spacing};
+use crate::reach::{BULK, Envelope, Family, Scales};
 use crate::tail::{self, Tail};
 
-/// An envelope is only a local guess, so a factor that is not [familiar](Scales::is_familiar) gets this many more
+/// An envelope is only a local guess, so a factor of no known [family](Family) gets this many more
 /// standard deviations. `cargo xtask sweep --regime gallery` shows what it buys.
 const UNFAMILIAR: f64 = 0.8;
 /// Where the factor follows the spot, the shares of a grid's standard deviations that its own noise and x take.
@@ -43,11 +43,16 @@ impl FactorGrid {
         scales: &Scales,
         by_shares: bool,
         deviations: f64,
-        size: usize,
+        (size, spacing): (usize, Spacing),
     ) -> Self {
         let (start, range) = (course.first().start(), course.first().range());
-        let deviations = if scales.is_familiar { deviations } else { deviations + UNFAMILIAR };
-        let [below, above] = Envelope::pair(course, deviations, by_shares).map(|path| path.span);
+        let deviations =
+            deviations + spacing.wider + if scales.family == Family::Other { UNFAMILIAR } else { 0.0 };
+        let trim = spacing.trim * (FIRST_NODES / size as f64).sqrt().sqrt().min(1.0);
+        let [below, above] = [-1.0, 1.0].map(|side| {
+            let deviations = if side == scales.wild_side { deviations - trim } else { deviations };
+            Envelope::new(course, course.expiry, side * deviations, by_shares).span
+        });
         // Where the drift is all that matters, its path must not end on the edge of the grid.
         let onward = scales.onward;
         let mut span = (below.0.min(above.0).min(onward.0), below.1.max(above.1).max(onward.1));
@@ -74,12 +79,16 @@ impl FactorGrid {
                 let bulk = [bulk[0].0, bulk[1].1].map(|y| sign * (y - origin));
                 Layout::heavy((origin, sign), [near, today, far.min(limit)], is_singular, bulk, size)
             } else {
-                Layout::bounded(origin, sign, [near, today, far], rise, limit, size)
+                Layout::bounded((origin, sign), [near, today, far], rise, limit, (size, spacing))
             }
         } else {
             let margin =
                 OPEN_MARGIN * (span.1 - span.0) + LEAST_MARGIN * if start == 0.0 { 1.0 } else { start.abs() };
-            Layout::open(Map::Linear, [span.0.min(start - margin), start, span.1.max(start + margin)], size)
+            Layout::open(
+                Map::Linear,
+                [span.0.min(start - margin), start, span.1.max(start + margin)],
+                (size, spacing),
+            )
         };
 
         Self::on(layout, course.first(), mean)
@@ -170,10 +179,11 @@ impl FactorGrid {
         };
         // The one-sided difference of the drift diffuses like a variance of drift times spacing, and that
         // carries a covariance. Under fast mean reversion it is all of it, which matters: the mean may
-        // then rest within a node or two of the edge.
+        // then rest within a node or two of the edge. Less is in proportion to the drift, so that a price has a
+        // derivative in a mean reversion of zero.
         let push = (inward * g.factor_drift).max(0.0);
-        let most = (g.spot_variance * push).sqrt();
-        [0.5 * g.spot_variance, g.covariance.min(most).max(-most), push / inward, 0.0]
+        let share = (g.spot_variance * push / (g.covariance * g.covariance)).min(1.0);
+        [0.5 * g.spot_variance, share * g.covariance, push / inward, 0.0]
     }
 
     /// If node `row` cuts the range short, the step in y that leads back in. There the factor stops diffusing.

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use knockout_core::dynamics::Dynamics;
 use knockout_special::{Dual, Real, Smooth};
 
-use crate::stencil::{MAX_HALF_WIDTH, change_variable, even, lagrange};
+use crate::stencil::{MAX_HALF_WIDTH, MAX_NODES, change_variable, even, lagrange};
 use crate::tuning::knobs;
 
 knobs! {
@@ -41,14 +41,29 @@ const FAR_RISE: f64 = 3.0;
 const NEAR_END: f64 = 1e-3;
 /// The least span, for a factor that starts on an end and stays there.
 const LEAST_SPAN: f64 = 1e-8;
-/// The nodes that [`EVEN_NEAR_END`] is for.
-const FIRST_NODES: f64 = 12.0;
-/// Today's factor is put on a node only if that leaves the grid this much more gathered than an even one.
-const LEAST_GATHERING: f64 = 1.05;
-/// These steps towards that leave the far end within a thousandth of its place.
-const NEWTON_STEPS: usize = 3;
+/// The nodes of the coarsest grid, which [`EVEN_NEAR_END`] is for.
+pub(crate) const FIRST_NODES: f64 = 12.0;
 /// Today's factor is read at least this far in w from a mirror.
 const OFF_MIRROR: f64 = 1e-4;
+
+/// How a grid departs from the usual one.
+#[derive(Clone, Copy)]
+pub(crate) struct Spacing {
+    /// The standard deviations that it gains on both sides.
+    pub(crate) wider: f64,
+    /// Those that the coarsest leaves out on the side of high volatilities. That falls like the fourth root of the nodes.
+    pub(crate) trim: f64,
+    /// How many times as long the stretches are on which nodes are nearly even.
+    pub(crate) around_today: f64,
+    pub(crate) near_end: f64,
+    /// The power of the nodes by which the last shrinks.
+    pub(crate) closer: f64,
+}
+
+impl Spacing {
+    pub(crate) const USUAL: Self =
+        Self { wider: 0.0, trim: 0.0, around_today: 1.0, near_end: 1.0, closer: 2.0 };
+}
 
 /// The factor as a function of a variable w in which solutions are smooth.
 #[derive(Clone, Copy, Debug)]
@@ -140,12 +155,11 @@ impl Layout {
     /// For a range with an end at `origin`. The factor's mean moves away from that end by `rise`, and
     /// the other arguments are distances from it.
     pub(crate) fn bounded(
-        origin: f64,
-        sign: f64,
+        (origin, sign): (f64, f64),
         [near, today, far]: [f64; 3],
         rise: f64,
         limit: f64,
-        size: usize,
+        (size, spacing): (usize, Spacing),
     ) -> Self {
         let margin = margin((far / near.max(MARGIN_BY_SPAN * today)).ln());
         let (near, far) = (near.min(today * (-margin).exp()), far.max(today * margin.exp()).max(LEAST_SPAN));
@@ -156,27 +170,15 @@ impl Layout {
         }
         if near > REACHES_END * today && rise < FAR_RISE * today {
             // Low volatilities all look alike, so the logarithm is shifted, but less on finer grids.
-            let shift = SHIFT.get() * today / size as f64 + rise;
+            let shift = spacing.near_end * SHIFT.get() * today / size as f64 + rise;
             let map = Map::Logarithmic { origin: origin - sign * shift, scale: sign };
-            return Self::open(map, [near, today, far].map(|y| (y + shift).ln()), size);
+            return Self::open(map, [near, today, far].map(|y| (y + shift).ln()), (size, spacing));
         }
-        // Finer grids look closer at the end, where it meets a barrier in a singular corner. The scale is
-        // then adjusted by Newton's method so that today's factor falls on a node.
-        let scale = EVEN_NEAR_END.get() * today.max(NEAR_END * far) * (FIRST_NODES / size as f64).powi(2)
+        // Finer grids look closer at the end, where it meets a barrier in a singular corner.
+        let finer = (FIRST_NODES / size as f64).powf(spacing.closer);
+        let scale = spacing.near_end * EVEN_NEAR_END.get() * today.max(NEAR_END * far) * finer
             + EVEN_BY_RISE.get() * rise;
-        let (mut top, steps) = ((far / scale).sqrt().asinh(), (size - 1) as f64);
-        let (index, ratio) = ((today / scale).sqrt().asinh() / top * steps, (today / far).sqrt());
-        let fraction = index.round() / steps;
-        if index > 1.0 && fraction > LEAST_GATHERING * ratio && fraction < 1.0 {
-            for _ in 0..NEWTON_STEPS {
-                let [part, whole] = [fraction * top, top].map(f64::sinh);
-                let slope = fraction * (1.0 + part.powi(-2)).sqrt() - (1.0 + whole.powi(-2)).sqrt();
-                top -= (part / whole / ratio).ln() / slope;
-            }
-            let nodes: Vec<f64> = (0..size).map(|j| top * j as f64 / steps).collect();
-            let w = nodes[index.round() as usize];
-            return Self::new(Map::Mirrored { origin, scale: sign * today / w.sinh().powi(2) }, nodes, w);
-        }
+        let (top, steps) = ((far / scale).sqrt().asinh(), (size - 1) as f64);
         let nodes = (0..size).map(|j| top * j as f64 / steps).collect();
         let today = (today / scale).sqrt().asinh().max(OFF_MIRROR);
         Self::new(Map::Mirrored { origin, scale: sign * scale }, nodes, today)
@@ -203,8 +205,13 @@ impl Layout {
     }
 
     /// Nodes from `low` to `high` that cluster around `today` and include it.
-    pub(crate) fn open(map: Map, [low, today, high]: [f64; 3], size: usize) -> Self {
-        Self::clustered(map, [low, today, high], EVEN_AROUND_TODAY.get() * (high - low), size)
+    pub(crate) fn open(map: Map, [low, today, high]: [f64; 3], (size, spacing): (usize, Spacing)) -> Self {
+        Self::clustered(
+            map,
+            [low, today, high],
+            spacing.around_today * EVEN_AROUND_TODAY.get() * (high - low),
+            size,
+        )
     }
 
     /// The same, nearly even within `width` of `today`.
@@ -246,7 +253,9 @@ impl Layout {
                 node => node,
             };
             exact = self.map.at(w);
-            lagrange(&stencil.clone().map(position).collect::<Vec<f64>>(), w).collect()
+            let mut places = [0.0; MAX_NODES];
+            places.iter_mut().zip(stencil.clone()).for_each(|(place, j)| *place = position(j));
+            Cow::Owned(lagrange(&places[..stencil.len()], w))
         };
         // With the map's derivatives from the same stencil, a solution that is linear in the factor has none but
         // exact ones. Else the error in its drift would shift the mean that it reverts to, for the trade's whole life.

@@ -2,6 +2,8 @@
 //!
 //! The [free](crate::basis) unknowns of each element are eliminated first. The kept ones form a chain.
 
+use std::ops::Range;
+
 use crate::dense::{self, Update};
 use crate::vector::{Buffer, Float, Pack, vectorised};
 
@@ -135,7 +137,8 @@ impl<'a, T: Float> Front<'a, T> {
     }
 
     /// Eliminates kept unknown `k`. Its pivot becomes its inverse, and the blocks to its right are divided by it.
-    fn eliminate(&mut self, k: usize, scratch: &mut [T]) {
+    /// Only so many `rows` have an equation.
+    fn eliminate(&mut self, k: usize, rows: usize, scratch: &mut [T]) {
         let (n, side) = (self.shape.n, self.shape.side());
         let size = n * T::stride(n);
         let (row, later) = self.square[k * side * size..].split_at_mut(side * size);
@@ -144,7 +147,7 @@ impl<'a, T: Float> Front<'a, T> {
         let divided = &mut scratch[..right.len()];
         dense::multiply(n, pivot, right, divided, Update::Replace);
         right.copy_from_slice(divided);
-        for row in later.chunks_exact_mut(side * size) {
+        for row in later.chunks_exact_mut(side * size).take(rows - k - 1) {
             let (left, targets) = row[k * size..].split_at_mut(size);
             dense::multiply(n, left, divided, targets, Update::Subtract);
         }
@@ -261,7 +264,8 @@ impl<T: Float> Factors<T> {
                     front.block(0, 0).iter_mut().step_by(T::stride(shape.n) + 1).for_each(|one| *one = T::ONE)
                 }
             }
-            (usize::from(e == 0)..last).for_each(|k| front.eliminate(k, scratch));
+            let rows = last + usize::from(e + 1 < shape.elements);
+            (usize::from(e == 0)..last).for_each(|k| front.eliminate(k, rows, scratch));
             before = Some(front);
         }
     }
@@ -300,13 +304,23 @@ impl<P: Pack<T>, T: Float> Sweep<'_, P, T> {
         let (shape, stride) = (self.shape, T::stride(self.shape.n));
         let (step, free, len) = ((shape.side() - 1) * stride, shape.free * stride, shape.front::<T>());
         let (kept, frees) = values.split_at_mut(shape.elements * step + stride);
+        // The rows of the two ends are those of the identity.
+        let rows = |e: usize| {
+            let is_end = |end: usize| usize::from(e == end && !self.transposed);
+            is_end(0)..shape.side() - is_end(shape.elements - 1)
+        };
         for e in 0..shape.elements {
             let own = &mut kept[e * step..][..step + stride];
-            self.down(&elements[e * len..][..len], own, &frees[e * free..][..free], scratch);
+            self.down((&elements[e * len..][..len], rows(e)), own, &frees[e * free..][..free], scratch);
         }
         for e in (0..shape.elements).rev() {
             let own = &mut kept[e * step..][..step + stride];
-            self.up(&elements[e * len..][..len], own, &mut frees[e * free..][..free], scratch);
+            self.up(
+                (&elements[e * len..][..len], rows(e).start),
+                own,
+                &mut frees[e * free..][..free],
+                scratch,
+            );
         }
     }
 
@@ -333,7 +347,7 @@ impl<P: Pack<T>, T: Float> Sweep<'_, P, T> {
     }
 
     #[inline(always)]
-    fn down(&self, floats: &[T], kept: &mut [T], frees: &[T], scratch: &mut [T]) {
+    fn down(&self, (floats, rows): (&[T], Range<usize>), kept: &mut [T], frees: &[T], scratch: &mut [T]) {
         let Self { zero, shape: Shape { n, .. }, .. } = *self;
         let (stride, side) = (T::stride(n), self.shape.side());
         let (solved, rest) = scratch[..3 * stride].split_at_mut(stride);
@@ -353,7 +367,7 @@ impl<P: Pack<T>, T: Float> Sweep<'_, P, T> {
                 }
             }
         }
-        for i in 0..side {
+        for i in rows {
             let (left, pivot) = floats[i * side * n * stride..].split_at(i * n * stride);
             let (earlier, own) = kept.split_at_mut(i * stride);
             if i > 0 {
@@ -366,12 +380,12 @@ impl<P: Pack<T>, T: Float> Sweep<'_, P, T> {
     }
 
     #[inline(always)]
-    fn up(&self, floats: &[T], kept: &mut [T], frees: &mut [T], scratch: &mut [T]) {
+    fn up(&self, (floats, first): (&[T], usize), kept: &mut [T], frees: &mut [T], scratch: &mut [T]) {
         let Self { zero, shape: Shape { n, .. }, .. } = *self;
         let (stride, side) = (T::stride(n), self.shape.side());
         let (rest, others) = scratch[..3 * stride].split_at_mut(stride);
         let (gathered, sloped) = others.split_at_mut(stride);
-        for i in (0..side - 1).rev() {
+        for i in (first..side - 1).rev() {
             let (pivot, right) = floats[i * (side + 1) * n * stride..].split_at(n * stride);
             let (own, later) = kept[i * stride..].split_at_mut(stride);
             dense::apply(zero, (n, side - 1 - i), (right, later), own, Update::Subtract);

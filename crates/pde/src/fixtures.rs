@@ -9,6 +9,7 @@ use crate::assembly::{Assembly, Operator};
 use crate::basis::{Basis, Kind, Role};
 use crate::course::Course;
 use crate::factor_grid::FactorGrid;
+use crate::factor_layout::Spacing;
 use crate::factors::{Elements, Front, Link, Shape};
 use crate::mesh::{Feature, Mesh, Outline};
 use crate::reach::Scales;
@@ -41,7 +42,7 @@ pub(crate) fn with_course<T>(work: impl FnOnce(&Course<'_>) -> T) -> T {
 }
 
 pub(crate) fn factor_grid(size: usize) -> FactorGrid {
-    with_course(|course| FactorGrid::new(course, &Scales::new(course), false, 4.0, size))
+    with_course(|course| FactorGrid::new(course, &Scales::new(course), false, 4.0, (size, Spacing::USUAL)))
 }
 
 /// Uneven elements between `ends`.

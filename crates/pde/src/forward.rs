@@ -11,6 +11,7 @@ use crate::basis::Basis;
 use crate::course::Course;
 use crate::domain::after_drop;
 use crate::factor_grid::FactorGrid;
+use crate::factor_layout::Spacing;
 use crate::grid::MAX_STEPS;
 use crate::importance::Importance;
 use crate::marginal::Marginal;
@@ -88,7 +89,7 @@ impl Carrier {
         let scales = Scales::checked(&course)?;
         let size = if scales.frozen { 4 } else { RESOLUTIONS[resolution].2 };
         let deviations = FACTOR_SPAN[0] + FACTOR_SPAN[1] * resolution as f64;
-        let factor = FactorGrid::new(&course, &scales, false, deviations, size);
+        let factor = FactorGrid::new(&course, &scales, false, deviations, (size, Spacing::USUAL));
         Ok(Self { factor, resolution, sharpness: (scales.calm / scales.typical).sqrt() })
     }
 

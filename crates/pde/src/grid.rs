@@ -14,6 +14,7 @@ use crate::reach::Scales;
 use crate::stage::{Stage, Stages};
 use crate::stepper::Stretch;
 use crate::surface::{Outside, Surface};
+use crate::tailoring::Tailoring;
 use crate::transfer::{After, Event, Frame, Transfer};
 use crate::tuning::knobs;
 
@@ -44,10 +45,13 @@ pub(crate) enum Rates {
 pub(crate) struct Grid<'a> {
     pub(crate) course: &'a Course<'a>,
     pub(crate) scales: &'a Scales,
+    pub(crate) tailoring: &'a Tailoring<'a>,
     pub(crate) domain: Domain<'a>,
     pub(crate) factor: FactorGrid,
     pub(crate) degree: usize,
     pub(crate) density: f64,
+    /// The solves of a step in a run of equal dates.
+    pub(crate) solves: usize,
     /// The fewest Krylov steps between two dates, or in a period without.
     pub(crate) steps: usize,
 }
@@ -63,8 +67,7 @@ pub(crate) struct Cost {
 impl Grid<'_> {
     /// The stages from expiry back to today.
     pub(crate) fn stages(&self, rates: Rates) -> Vec<Stage> {
-        let mut stages: Vec<Stage> =
-            Stages::new(&self.domain, self.scales, self.degree, self.density).collect();
+        let mut stages: Vec<Stage> = Stages::new(self).collect();
         stages.iter_mut().filter(|_| rates == Rates::Mean).for_each(Stage::flatten_rates);
         stages
     }
@@ -145,7 +148,13 @@ impl Grid<'_> {
     ) -> Stretch<'b> {
         let ends = surface.impose_ends();
         surface.outside = surface.outside.discounted([period.rate * length, period.dividend * length]);
-        Stretch { model: period.model, operator: self.operator(period, surface.mesh), length, ends }
+        Stretch {
+            model: period.model,
+            operator: self.operator(period, surface.mesh),
+            length,
+            ends,
+            degree: None,
+        }
     }
 
     /// What ends `stage`, before the `later` solution or else the payoff.

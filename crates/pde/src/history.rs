@@ -6,7 +6,7 @@ use knockout_core::Jet;
 use knockout_special::Dual;
 
 use crate::grid::Grid;
-use crate::reach::Scales;
+use crate::reach::{Family, Scales};
 use crate::tuning::knobs;
 
 knobs! {
@@ -33,9 +33,12 @@ knobs! {
     /// So it is from this speed of mean reversion times the expiry. The price then hardly depends on today's factor, and
     /// the slope in it no longer shows the errors of its grid.
     FORGETFUL = 6.0;
-    /// Its grids then converge slowly and erratically too, so every error counts this many times.
-    WHEN_FORGETFUL = 2.0;
-    /// The same where the model or the corridor changes with time. The slopes today hardly show what a later mesh misses.
+    /// Its grids then converge slowly and erratically too, as they may for a factor of no known [family](Family). So every
+    /// error counts this many times.
+    WHEN_ERRATIC = 2.0;
+    /// Two ratios of changes that agree within this share are no chance, and their series needs no such weight.
+    STEADY = 0.2;
+    /// That weight where the model or the corridor changes with time. The slopes today hardly show what a later mesh misses.
     WHEN_CHANGING = 1.5;
 }
 
@@ -63,28 +66,22 @@ impl Caution {
     }
 
     pub(crate) fn on(grid: &Grid<'_>) -> Self {
-        let Grid { course, scales, .. } = grid;
-        let reversion = -course.mean(|model| model.around(0.0, model.start()).factor_drift.y);
-        let is_forgetful = reversion * course.expiry > FORGETFUL.get();
+        let scales = grid.scales;
+        let is_erratic = scales.reversions > FORGETFUL.get() || scales.family == Family::Other;
         let changes = grid
             .domain
             .periods
             .windows(2)
             .any(|two| (two[0].model, two[0].corridor) != (two[1].model, two[1].corridor));
-        let weight = if is_forgetful {
-            WHEN_FORGETFUL.get()
+        let weight = if is_erratic {
+            WHEN_ERRATIC.get()
         } else if changes {
             WHEN_CHANGING.get()
         } else {
             1.0
         };
-        let is_hard = grid.most_steps() > 1
-            || !scales.is_familiar
-            || scales.factor_spread > VOLATILE.get()
-            || is_forgetful;
-        let generators = course.models.iter().map(|model| model.at(0.0, model.start()));
-        let squares = generators.map(|g| g.covariance * g.covariance / (g.spot_variance * g.factor_variance));
-        let own = Self::at_correlation(squares.fold(0.0, f64::max));
+        let is_hard = grid.most_steps() > 1 || scales.factor_spread > VOLATILE.get() || is_erratic;
+        let own = Self::at_correlation(scales.most_squared);
         if is_hard {
             Self { fastest: own.fastest.max(CAUTIOUS_RATIO.get()), weight, ..Self::high() }
         } else {
@@ -102,12 +99,14 @@ pub(crate) struct History {
     pub(crate) difference: Option<Dual>,
     /// The size of that difference.
     change: f64,
+    /// That over the one before.
+    ratio: f64,
     pub(crate) error: f64,
 }
 
 impl History {
     pub(crate) fn new(u: Jet) -> Self {
-        Self { u, difference: None, change: f64::INFINITY, error: f64::INFINITY }
+        Self { u, difference: None, change: f64::INFINITY, ratio: 0.0, error: f64::INFINITY }
     }
 
     /// The error of `u` is taken to be that of the grid before, which is several times larger as a rule, plus
@@ -127,13 +126,14 @@ impl History {
             * difference.y.abs();
         let in_x = SLOPE_IN_X.get() * scales.calm * difference.x.abs();
         let change = (VALUE_MARGIN.get() * difference.value.abs()).max(in_x).max(in_y);
-        let error = match is_first {
-            true => margin * change,
-            false => {
-                (change / (1.0 - (change / self.change).min(SLOWEST_RATIO.get()))).max(fastest * self.change)
-            }
-        };
-        *self = Self { u, difference: Some(difference), change, error: weight * error + known };
+        let ratio = change / self.change;
+        let mut series = weight * change / (1.0 - ratio.min(SLOWEST_RATIO.get()));
+        if ratio < 1.0 && (ratio - self.ratio).abs() < STEADY.get() * ratio {
+            series = series.min(change / (1.0 - ratio.max(self.ratio)).max(0.0));
+        }
+        let error =
+            if is_first { weight * margin * change } else { series.max(weight * fastest * self.change) };
+        *self = Self { u, difference: Some(difference), change, ratio, error: error + known };
     }
 }
 

@@ -7,6 +7,7 @@ use crate::domain::{Domain, Purpose};
 use crate::factor_grid::FactorGrid;
 use crate::grid::Grid;
 use crate::reach::Scales;
+use crate::tailoring::Tailoring;
 use crate::tuning::knobs;
 
 knobs! {
@@ -32,23 +33,25 @@ pub(crate) struct Level {
     factor_nodes: usize,
     /// How far the domain reaches.
     deviations: f64,
+    /// The degree of the [polynomial](crate::polynomial) that steps through a run of equal dates.
+    solves: usize,
 }
 
 /// Each costs two to three times the one before. The first three differ in their degree, since meshes that are as coarse as
 /// theirs may have an element in common, and then its error too. No density falls, or a mesh might lose an element.
 const LEVELS: [Level; 8] = [
-    Level { degree: 4, density: 1.0, factor_nodes: 12, deviations: 3.9 },
-    Level { degree: 5, density: 1.0, factor_nodes: 16, deviations: 4.2 },
-    Level { degree: 6, density: 1.0, factor_nodes: 20, deviations: 4.4 },
-    Level { degree: 6, density: 1.3, factor_nodes: 28, deviations: 4.6 },
-    Level { degree: 6, density: 1.65, factor_nodes: 36, deviations: 4.8 },
-    Level { degree: 7, density: 1.85, factor_nodes: 48, deviations: 5.0 },
-    Level { degree: 8, density: 2.3, factor_nodes: 64, deviations: 5.2 },
-    Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4 },
+    Level { degree: 4, density: 1.0, factor_nodes: 12, deviations: 3.9, solves: 8 },
+    Level { degree: 5, density: 1.0, factor_nodes: 16, deviations: 4.2, solves: 10 },
+    Level { degree: 6, density: 1.0, factor_nodes: 20, deviations: 4.4, solves: 12 },
+    Level { degree: 6, density: 1.3, factor_nodes: 28, deviations: 4.6, solves: 14 },
+    Level { degree: 6, density: 1.65, factor_nodes: 36, deviations: 4.8, solves: 16 },
+    Level { degree: 7, density: 1.85, factor_nodes: 48, deviations: 5.0, solves: 18 },
+    Level { degree: 8, density: 2.3, factor_nodes: 64, deviations: 5.2, solves: 20 },
+    Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4, solves: 22 },
 ];
 
-/// Too coarse for a price, but not for a first look at a small correction to one.
-const ROUGH: Level = Level { degree: 3, density: 1.0, factor_nodes: 8, deviations: 3.6 };
+/// Too coarse for most prices, but not for a first look at a small one or at a small correction.
+const ROUGH: Level = Level { degree: 3, density: 1.0, factor_nodes: 8, deviations: 3.6, solves: 6 };
 
 /// Beyond so many, rounding is all that is left.
 const MOST_DIGITS: f64 = 28.0;
@@ -61,7 +64,7 @@ const NODES_AT_ONCE: usize = 4;
 impl Level {
     /// The levels to go through for an error that is this `fraction` of the amounts at stake.
     ///
-    /// They follow one that is coarser than they need, which only a small correction starts from.
+    /// They follow one that is coarser than they need, which only a small amount starts from.
     pub(crate) fn ladder(fraction: f64) -> impl Iterator<Item = Self> {
         let digits = (-fraction.ln()).min(MOST_DIGITS);
         let first = ((digits - FIRST_DIGITS.get()) / DIGITS_PER_LEVEL.get()).clamp(0.0, LAST_START) as usize;
@@ -73,16 +76,16 @@ impl Level {
             .map(move |level| Self { deviations: level.deviations + wider, ..level })
     }
 
-    /// The grid for `problem` between two `spots`.
+    /// The grid for `problem`.
     pub(crate) fn grid<'a>(
         self,
         (course, scales): (&'a Course<'a>, &'a Scales),
         problem: &'a Problem,
-        spots: [f64; 2],
+        tailoring: &'a Tailoring<'a>,
         purpose: Purpose,
     ) -> Grid<'a> {
-        let Self { degree, density, deviations, .. } = self;
-        let domain = Domain::new((course, scales), problem, spots, deviations, purpose);
+        let Self { degree, density, deviations, solves, .. } = self;
+        let domain = Domain::new((course, scales), problem, tailoring.spots, deviations, purpose);
         // A factor that stands still needs more than the fewest nodes only for volga.
         let size = match (scales.frozen, purpose == Purpose::Greeks) {
             (true, false) => NODES_AT_ONCE,
@@ -91,8 +94,8 @@ impl Level {
                 self.factor_nodes + NODES_AT_ONCE * ((scales.transport / TRANSPORT.get()) as usize).min(2)
             }
         };
-        let factor = FactorGrid::new(course, scales, domain.by_shares, deviations, size);
-        Grid { course, scales, domain, factor, degree, density, steps: 1 }
+        let factor = FactorGrid::new(course, scales, domain.by_shares, deviations, (size, tailoring.factor));
+        Grid { course, scales, tailoring, domain, factor, degree, density, solves, steps: 1 }
     }
 }
 

@@ -9,6 +9,7 @@
 //! |---|---|
 //! | `course`, `reach`, `tail` | the models and the carry by time, and how far the factor and the spot can travel |
 //! | `domain`, `stage` | the part of a problem that is within reach, and the runs of periods that share a mesh |
+//! | `tailoring` | how the grids of one problem depart from the usual ones |
 //! | `factor_grid`, `factor_layout`, `stencil` | the grid in the factor |
 //! | `mesh`, `element`, `probe` | the elements in the log-spot, and reading a solution off them |
 //! | `basis`, `assembly` | the unknowns of an element, and the shifted operator |
@@ -45,6 +46,7 @@ mod levels;
 mod march;
 mod marginal;
 mod mesh;
+mod polynomial;
 mod power;
 mod probe;
 mod reach;
@@ -58,6 +60,7 @@ mod stencil;
 mod stepper;
 mod surface;
 mod tail;
+mod tailoring;
 mod transfer;
 mod tuning;
 mod vector;

@@ -5,7 +5,7 @@ use knockout_core::{Error, Holding, Jet, Period, Progress, advance};
 use crate::grid::Grid;
 use crate::power;
 use crate::stage::Stage;
-use crate::stepper::{Accuracy, END_WEIGHT, Stepper, Taken};
+use crate::stepper::{Accuracy, END_WEIGHT, Stepper, Stretch, Taken};
 use crate::surface::{self, Surface};
 
 /// In double precision, the steps may leave this many times as much.
@@ -120,7 +120,8 @@ impl<'a> March<'a, '_> {
 
     /// Back through a `run` of equal dates, or fewer. Returns how many.
     ///
-    /// One date is a linear map of the values and of three clocks that scale all that is outside the mesh.
+    /// One date is a linear map of the values and of three clocks that scale all that is outside the mesh. The error of
+    /// its polynomial shows in the difference of two grids, whose degrees differ.
     fn many_dates(
         &mut self,
         period: &Period,
@@ -128,7 +129,7 @@ impl<'a> March<'a, '_> {
         surface: &mut Surface<'a>,
         each: Accuracy,
     ) -> Result<usize, Error> {
-        let (outside, before, len) = (surface.outside, self.left, surface.values.len());
+        let (outside, len) = (surface.outside, surface.values.len());
         let weights: Vec<f64> = self.stepper.importance().each().collect();
         let holdings = outside.frame.tails.into_iter().chain(outside.rebates).chain([outside.frame.hedge]);
         let size = |holding: Holding| holding.cash.abs().max(holding.shares.abs());
@@ -138,7 +139,7 @@ impl<'a> March<'a, '_> {
 
         let weighted = surface.values.iter().zip(&weights).map(|(value, weight)| value * weight);
         let mut state: Vec<f64> = weighted.chain([unit, unit, unit, 0.0]).collect();
-        let mut date = |from: &[f64], to: &mut [f64], tolerance: f64| {
+        let mut date = |from: &[f64], to: &mut [f64]| {
             surface
                 .values
                 .iter_mut()
@@ -147,19 +148,24 @@ impl<'a> March<'a, '_> {
                 .for_each(|((value, one), weight)| *value = one / weight);
             surface.outside =
                 outside.scaled(std::array::from_fn(|k| if unit > 0.0 { from[len + k] / unit } else { 0.0 }));
-            self.left.time = 0.0;
-            self.date(period, true, surface, Accuracy { time: tolerance / steps as f64, rounding: 0.0 })?;
+            advance(self.progress, 0.0)?;
+            surface.monitor(period.corridor);
+            for _ in 0..steps {
+                let stretch = self.grid.stretch(period, period.gap() / steps as f64, surface);
+                let stretch = Stretch { degree: Some(self.grid.solves), ..stretch };
+                self.stepper.back(stretch, &mut surface.values, Accuracy::default());
+            }
             to.iter_mut()
                 .zip(&surface.values)
                 .zip(&weights)
                 .for_each(|((one, value), weight)| *one = value * weight);
             to[len..].fill(0.0);
             (0..3).for_each(|k| to[len + k] = from[len + k] * ticks[k]);
-            Ok(self.left.time)
+            Ok(())
         };
         let (done, error) = power::raise(&mut date, run, each.time * steps as f64, &mut state)?;
 
-        self.left = Accuracy { time: before.time + error, ..before };
+        self.left.time += error;
         let growths =
             |dates: usize| [period.rate, period.dividend].map(|rate| rate * period.gap() * dates as f64);
         surface.outside = outside.discounted(growths(done - 1));

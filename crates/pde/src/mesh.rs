@@ -56,7 +56,8 @@ impl Mesh {
             wanted.fold(if exponential { widest.min(UNDER_GROWTH.get() / density) } else { widest }, f64::min)
         };
 
-        let mut fixed = [&ends[..], &outline.fixed].concat();
+        let mut fixed: Vec<f64> = Vec::with_capacity(2 + outline.fixed.len() + outline.wanted.len());
+        fixed.extend(ends.iter().chain(&outline.fixed));
         for &(x, sliver) in &outline.wanted {
             let inside = ends[0] < x && x < ends[1];
             if inside && fixed.iter().all(|other| (x - other).abs() > sliver * size(x)) {
@@ -65,15 +66,20 @@ impl Mesh {
         }
         fixed.sort_by(f64::total_cmp);
         fixed.dedup();
-        let mut breaks = vec![fixed[0]];
+        let (mut breaks, mut table) =
+            (Vec::with_capacity(USUAL_BREAKS), Vec::with_capacity(2 * USUAL_BREAKS));
+        breaks.push(fixed[0]);
         for pair in fixed.windows(2) {
-            subdivide(pair[0], pair[1], &size, &mut breaks);
+            subdivide([pair[0], pair[1]], &size, &mut table, &mut breaks);
         }
-
         breaks.dedup();
 
         let element = Element::of_degree(degree);
-        let (mut nodes, mut masses) = (vec![breaks[0]], vec![0.0]);
+        let [mut nodes, mut masses] = [breaks[0], 0.0].map(|first| {
+            let mut all = Vec::with_capacity(breaks.len() * degree);
+            all.push(first);
+            all
+        });
         for pair in breaks.windows(2) {
             let (half, last) = (0.5 * (pair[1] - pair[0]), masses.len() - 1);
             masses[last] += half * element.weights[0];
@@ -111,18 +117,27 @@ impl Mesh {
 
 /// Elements are counted in steps of this much of their size.
 const STRIDE: f64 = 0.3;
+/// Room for so many is made at once.
+const USUAL_BREAKS: usize = 16;
 /// The most elements between two fixed breaks.
 const MAX_ELEMENTS: usize = 400;
 
 /// Appends the breaks after `from` up to `to`, so that elements follow `size` as evenly as they can.
-fn subdivide(from: f64, to: f64, size: &impl Fn(f64) -> f64, breaks: &mut Vec<f64>) {
-    // Pairs of x and ∫ dx/size.
-    let mut table = vec![(from, 0.0)];
-    let (mut x, mut count) = (from, 0.0);
+/// `table` is room for pairs of x and ∫ dx/size.
+fn subdivide(
+    [from, to]: [f64; 2],
+    size: &impl Fn(f64) -> f64,
+    table: &mut Vec<(f64, f64)>,
+    breaks: &mut Vec<f64>,
+) {
+    table.clear();
+    table.push((from, 0.0));
+    let (mut x, mut count, mut last_size) = (from, 0.0, size(from));
     while x < to {
-        let step = if table.len() < 25 * MAX_ELEMENTS { STRIDE * size(x) } else { to - x };
+        let step = if table.len() < 25 * MAX_ELEMENTS { STRIDE * last_size } else { to - x };
         let next = (x + step).max(x.next_up()).min(to);
-        count += (next - x) / size(0.5 * (x + next));
+        last_size = size(0.5 * (x + next));
+        count += (next - x) / last_size;
         x = next;
         table.push((x, count));
     }

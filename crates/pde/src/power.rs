@@ -6,13 +6,7 @@
 use knockout_core::Error;
 
 use crate::dense::{self, Update};
-use crate::tuning::knobs;
 use crate::vector::{Float, vectorised};
-
-knobs! {
-    /// Most of the error of an application is rough, and later ones damp it. This share of it is taken to survive.
-    SURVIVING = 0.5;
-}
 
 /// On fewer dates than the first of these it saves too little to pay for its rougher vectors. More than the second are
 /// taken in runs, which bounds the basis.
@@ -21,10 +15,6 @@ const RUNS: [usize; 2] = [20, 400];
 const DIGITS: [f64; 3] = [9.0, 3.5, 30.0];
 /// It looks after so many more applications, over which the error falls several times. The change then bounds it.
 const BETWEEN_LOOKS: usize = 3;
-/// The share of the tolerance for the errors of the applications. The rest is for the polynomial.
-const INNER_SHARE: f64 = 0.6;
-/// No application is less accurate than this, or the basis would not belong to the map.
-const ROUGHEST: f64 = 1e-4;
 
 /// The dates to take at once, when so many are left.
 pub(crate) fn run(dates: usize) -> Option<usize> {
@@ -40,8 +30,8 @@ pub(crate) fn applications(dates: usize) -> usize {
     run(dates).map_or(dates, |run| dates.div_ceil(run) * degree(run, DIGITS[0]))
 }
 
-/// Writes the image of its first argument to the second, aiming at a tolerance, and returns its error.
-type Map<'a> = dyn FnMut(&[f64], &mut [f64], f64) -> Result<f64, Error> + 'a;
+/// Writes the image of its first argument to the second.
+type Map<'a> = dyn FnMut(&[f64], &mut [f64]) -> Result<(), Error> + 'a;
 
 /// Applies `map` to `vector` so many `times` or fewer, with an error of `tolerance` for each. Returns how many, and the
 /// error of them all.
@@ -57,16 +47,13 @@ pub(crate) fn raise(
     if norm == 0.0 {
         return Ok((times, 0.0));
     }
-    let allowed = (1.0 - INNER_SHARE) * tolerance * times as f64 / norm;
-    let (mut columns, mut errors, mut before) = (Vec::<Vec<f64>>::new(), Vec::new(), Vec::new());
+    let allowed = tolerance * times as f64 / norm;
+    let (mut columns, mut before) = (Vec::<Vec<f64>>::new(), Vec::new());
     let (done, weights, error) = loop {
         let size = columns.len() + 1;
-        // Later vectors have less weight, and need less accuracy.
-        let slack = (0.5 * (size * size) as f64 / times as f64).exp();
         basis.resize((size + 1) * len, 0.0);
         let (earlier, next) = basis.split_at_mut(size * len);
-        let aim = (INNER_SHARE * tolerance / norm * slack / SURVIVING.get()).min(ROUGHEST);
-        errors.push(SURVIVING.get() * map(&earlier[(size - 1) * len..], next, aim)?);
+        map(&earlier[(size - 1) * len..], next)?;
         let mut column = vec![0.0; size + 1];
         dense::orthonormalise(earlier, next, &mut column);
         let is_exhausted = column[size].is_nan() || column[size] < 8.0 * f64::EPSILON;
@@ -74,19 +61,17 @@ pub(crate) fn raise(
 
         if is_exhausted {
             next.fill(0.0);
-            let (weights, error) = power(&columns, &errors, times);
-            break (times, weights, error);
+            break (times, power(&columns, times), 0.0);
         } else if size >= degree(times, DIGITS[2]) {
             // So many powers are in the basis.
-            let (weights, error) = power(&columns, &errors, size);
-            break (size, weights, error);
+            break (size, power(&columns, size), 0.0);
         } else if size >= degree(times, DIGITS[1]) && size % BETWEEN_LOOKS == 0 {
-            let (weights, error) = power(&columns, &errors, times);
+            let weights = power(&columns, times);
             before.resize(weights.len(), 0.0);
             let change =
                 weights.iter().zip(&before).map(|(now, before)| (now - before).powi(2)).sum::<f64>().sqrt();
             if change <= allowed {
-                break (times, weights, error + change);
+                break (times, weights, change);
             }
             before = weights;
         }
@@ -95,8 +80,8 @@ pub(crate) fn raise(
     Ok((done, norm * error))
 }
 
-/// The weights of the basis after so many `times`, and what the `errors` of its vectors' images add up to on the way.
-fn power(columns: &[Vec<f64>], errors: &[f64], times: usize) -> (Vec<f64>, f64) {
+/// The weights of the basis after so many `times`.
+fn power(columns: &[Vec<f64>], times: usize) -> Vec<f64> {
     let n = (columns.len() + 1).next_multiple_of(4);
     let mut matrix = vec![0.0; n * n];
     matrix
@@ -105,13 +90,11 @@ fn power(columns: &[Vec<f64>], errors: &[f64], times: usize) -> (Vec<f64>, f64) 
         .for_each(|(target, column)| target[..column.len()].copy_from_slice(column));
     let (mut now, mut next) = (vec![0.0; n], vec![0.0; n]);
     now[0] = 1.0;
-    let mut error = 0.0;
     vectorised!(f64, zero => for _ in 0..times {
-        error += errors.iter().zip(&now).map(|(error, weight)| (error * weight).powi(2)).sum::<f64>().sqrt();
         dense::apply(zero, (n, 1), (&matrix, &now), &mut next, Update::Replace);
         std::mem::swap(&mut now, &mut next);
     });
-    (now, error)
+    now
 }
 
 #[cfg(test)]
@@ -129,10 +112,10 @@ mod tests {
             };
             let mut vector: Vec<f64> = (0..400).map(|i| f64::from(i % 90 > 40)).collect();
             let (mut exact, mut count) = (vector.clone(), 0);
-            let mut counted = |from: &[f64], to: &mut [f64], _| {
+            let mut counted = |from: &[f64], to: &mut [f64]| {
                 count += 1;
                 apply(from, to);
-                Ok(0.0)
+                Ok(())
             };
             let (done, error) = raise(&mut counted, 300, 1e-8, &mut vector)?;
             (0..done).for_each(|_| apply(&exact.clone(), &mut exact));

@@ -1,7 +1,6 @@
 //! How far the factor and the spot can travel, found from the generator alone.
 
-use knockout_core::Error;
-use knockout_core::dynamics::Dynamics;
+use knockout_core::{Error, Generator};
 use knockout_special::Dual;
 
 use crate::course::Course;
@@ -149,6 +148,32 @@ impl Envelope {
     }
 }
 
+/// The kinds of factor that the coarsest grids and their error estimate were tuned on, under a linear drift.
+#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
+pub(crate) enum Family {
+    /// V and W are in proportion to its square, or it stands still.
+    Proportional,
+    /// They are in proportion to the factor itself, so the volatility can vanish.
+    Root,
+    Other,
+}
+
+impl Family {
+    fn of(y: f64, g: &Generator<Dual>) -> Self {
+        let has_power = |f: Dual, power: f64| (y * f.y - power * f.value).abs() <= 1e-9 * f.value;
+        let has_shape = |power: f64| has_power(g.spot_variance, power) && has_power(g.factor_variance, power);
+        match g.factor_drift.yy == 0.0 {
+            true if stands_still(g) || has_shape(2.0) => Self::Proportional,
+            true if has_shape(1.0) => Self::Root,
+            _ => Self::Other,
+        }
+    }
+}
+
+fn stands_still(g: &Generator<Dual>) -> bool {
+    g.factor_drift == Dual::default() && g.factor_variance == Dual::default()
+}
+
 /// The scales on which a solution varies.
 pub(crate) struct Scales {
     /// The standard deviation of x at expiry when the factor follows its mean.
@@ -165,10 +190,14 @@ pub(crate) struct Scales {
     pub(crate) frozen: bool,
     /// Whether its drift or its variance depends on x.
     pub(crate) follows_spot: bool,
-    /// Whether it is of a kind that the coarsest grids and their error estimate were tuned on.
-    pub(crate) is_familiar: bool,
-    /// The side, −1 or 1, on which a familiar factor raises the volatility.
-    wild_side: f64,
+    /// The speed of its mean reversion times the expiry.
+    pub(crate) reversions: f64,
+    /// The mean correlation of the spot with its volatility, and the square of the strongest.
+    pub(crate) correlation: f64,
+    pub(crate) most_squared: f64,
+    pub(crate) family: Family,
+    /// The side, −1 or 1, on which a factor of a known family raises the volatility.
+    pub(crate) wild_side: f64,
     pub(crate) mean: Envelope,
     /// The span of the factor's mean over twice the time.
     pub(crate) onward: (f64, f64),
@@ -184,13 +213,19 @@ impl Scales {
         let [a, b] = Envelope::pair(course, CALM_DEVIATIONS.get(), false).map(|path| path.deviation());
         let mean = Envelope::new(course, course.expiry, 0.0, false);
         let start = course.first().start();
-        let variance = course.first().around(0.0, start).spot_variance;
-        let doubling = (variance.value / variance.y).abs();
-        let deviation = (course.mean(|model| model.at(0.0, start).factor_variance) * course.expiry).sqrt();
-        let stands_still = |model: &&dyn Dynamics| {
-            let g = model.around(0.0, start);
-            g.factor_drift == Dual::default() && g.factor_variance == Dual::default()
+        let generators: Vec<Generator<Dual>> =
+            course.models.iter().map(|model| model.around(0.0, start)).collect();
+        let over_time = |of: &dyn Fn(&Generator<Dual>) -> f64| -> f64 {
+            course.periods.iter().map(|period| of(&generators[period.model]) * period.length()).sum()
         };
+        let variance = generators[0].spot_variance;
+        let doubling = (variance.value / variance.y).abs();
+        let deviation = over_time(&|g| g.factor_variance.value).sqrt();
+        let correlation = |g: &Generator<Dual>| {
+            let rho = g.covariance.value / (g.spot_variance.value * g.factor_variance.value).sqrt();
+            if rho.is_finite() { rho * g.spot_variance.y.signum() } else { 0.0 }
+        };
+        let family = generators.iter().map(|g| Family::of(start, g)).max();
         let follows_spot = course.models.iter().any(|model| model.factor_follows_spot());
         // `max` would hide a NaN, which callers look for.
         let typical = if mean.deviation() < FINEST { FINEST } else { mean.deviation() };
@@ -200,10 +235,12 @@ impl Scales {
             factor: deviation.min(MOST_DOUBLINGS * doubling).min(start.abs().max(NEAR_ZERO * deviation)),
             factor_spread: deviation / doubling,
             transport: (mean.span.1 - mean.span.0) / deviation.max(LEAST_TRANSPORT.get() * doubling),
-            frozen: !follows_spot && course.models.iter().all(stands_still),
+            frozen: !follows_spot && generators.iter().all(stands_still),
             follows_spot,
-            is_familiar: !follows_spot
-                && course.models.iter().all(|model| stands_still(model) || is_familiar(*model)),
+            reversions: -over_time(&|g| g.factor_drift.y),
+            correlation: over_time(&correlation) / course.expiry,
+            most_squared: generators.iter().map(|g| correlation(g).powi(2)).fold(0.0, f64::max),
+            family: family.filter(|_| !follows_spot).unwrap_or(Family::Other),
             wild_side: (b - a).signum(),
             mean,
             onward: Envelope::new(course, 2.0 * course.expiry, 0.0, false).span,
@@ -220,14 +257,6 @@ impl Scales {
         let variance = self.mean.integrated(to) - self.mean.integrated(from);
         (variance.max(0.0).sqrt() / self.mean.deviation()).max(FINEST / self.calm).min(1.0)
     }
-}
-
-/// Whether V and W are both in proportion to the factor or both to its square, under a linear drift.
-fn is_familiar(model: &dyn Dynamics) -> bool {
-    let (y, g) = (model.start(), model.around(0.0, model.start()));
-    let has_power = |f: Dual, power: f64| (y * f.y - power * f.value).abs() <= 1e-9 * f.value;
-    let has_shape = |power: f64| has_power(g.spot_variance, power) && has_power(g.factor_variance, power);
-    g.factor_drift.yy == 0.0 && (has_shape(1.0) || has_shape(2.0))
 }
 
 /// How the carry counts towards a distance.
@@ -253,7 +282,7 @@ impl<'a> Travel<'a> {
     pub(crate) fn new(course: &'a Course<'a>, scales: &Scales, deviations: f64, by_shares: bool) -> Self {
         let path = |side: f64| Envelope::new(course, course.expiry, side * deviations, by_shares);
         let wild = path(scales.wild_side);
-        let other = (!scales.is_familiar).then(|| path(-scales.wild_side));
+        let other = (scales.family == Family::Other).then(|| path(-scales.wild_side));
         Self {
             course,
             wild: other.filter(|other| other.deviation() > wild.deviation()).unwrap_or(wild),

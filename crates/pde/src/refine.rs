@@ -12,6 +12,7 @@ use crate::history::{Caution, History};
 use crate::levels::Level;
 use crate::reach::Scales;
 use crate::stepper::{Accuracy, Stepper};
+use crate::tailoring::Tailoring;
 use crate::tuning::knobs;
 
 knobs! {
@@ -20,6 +21,9 @@ knobs! {
     TIME_SHARE = 0.15;
     /// The same for rounding, where less costs double precision.
     ROUNDING_SHARE = 0.4;
+    /// It falls like this power of the density of the elements. Slopes feel rounding the more, the smaller those are, and two
+    /// grids that differ by it call for a third.
+    ROUNDING_BY_DENSITY = 1.0;
     /// What they leave is rough, so derivatives feel it more than values. Greeks leave this to time, and none to rounding.
     TIME_SHARE_WITH_GREEKS = 0.01;
     /// Steps at mean rates are cheap and their errors count twice, so they get only this much of those shares.
@@ -95,8 +99,10 @@ impl Solver<'_> {
         let mut levels = Level::ladder(tolerance / problem.magnitude());
         let rough = levels.next();
         let purpose = if greeks.is_some() { Purpose::Greeks } else { Purpose::Price };
-        let on = |level: Level| level.grid((self.course, self.scales), problem, span, purpose);
-        for (done, level) in levels.enumerate() {
+        let is_plain = greeks.is_none() && matches!(self.course.periods, [Period { dates: None, .. }]);
+        let tailoring = Tailoring::new((self.course, self.scales), problem, span, tolerance, is_plain);
+        let on = |level: Level| level.grid((self.course, self.scales), problem, &tailoring, purpose);
+        for (done, level) in rough.filter(|_| tailoring.starts_lower).into_iter().chain(levels).enumerate() {
             let mut grid = on(level);
             if let Some(rough) = rough.filter(|_| done == 0 && grid.gains_by_mean_rates()) {
                 rates = Rates::Mean;
@@ -193,8 +199,8 @@ impl Solver<'_> {
         let Request { problem, spots, tolerance, greeks, .. } = *self.request;
         let tolerance = tolerance * if rates == Rates::Mean { MEAN_SHARE.get() } else { 1.0 };
         let time = tolerance * if greeks.is_some() { TIME_SHARE_WITH_GREEKS.get() } else { TIME_SHARE.get() };
-        let rounding =
-            if greeks.is_none() && grid.may_round() { ROUNDING_SHARE.get() * tolerance } else { 0.0 };
+        let share = ROUNDING_SHARE.get() / grid.density.powf(ROUNDING_BY_DENSITY.get());
+        let rounding = if greeks.is_none() && grid.may_round() { share * tolerance } else { 0.0 };
         let attempt = Attempt { rates, allowed: Accuracy { time, rounding }, is_first };
         let reads_decay = self.reads_decay(grid);
         let mut results =

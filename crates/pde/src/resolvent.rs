@@ -10,6 +10,7 @@ use crate::exponential::{self, ROWS};
 use crate::factors::Factors;
 use crate::importance::Importance;
 use crate::krylov::{Aim, Krylov, Step};
+use crate::polynomial;
 use crate::sheet::Contraction;
 use crate::vector::{Buffer, Float, vectorised};
 
@@ -32,6 +33,8 @@ pub(crate) struct Passage<'a> {
     pub(crate) kind: Kind,
     pub(crate) boundary: Option<Boundary>,
     pub(crate) aim: Aim,
+    /// That of the fixed [polynomial], if it takes the place of Arnoldi's method.
+    pub(crate) degree: Option<usize>,
     /// The data are divided by the first, to suit any precision, and the result is multiplied by the second.
     pub(crate) scales: [f64; 2],
 }
@@ -45,6 +48,7 @@ pub(crate) struct Resolvent<T> {
     /// How much each unknown matters, and the inverse of that.
     emphasis: Buffer<T>,
     vectors: Buffer<T>,
+    scratch: Buffer<T>,
 }
 
 /// The floats of the unknowns.
@@ -97,7 +101,7 @@ impl<T: Float> Resolvent<T> {
 
     /// Takes the `data` at the nodes and the `clocks` through a passage.
     pub(crate) fn advance(&mut self, passage: Passage<'_>, data: &mut [f64], clocks: &mut Clocks) -> Step {
-        let Passage { operator, kind, boundary, aim, scales } = passage;
+        let Passage { operator, kind, boundary, aim, degree, scales } = passage;
         let (len, n) = (len::<T>(operator), operator.factor.nodes.len());
         let stride = T::stride(n);
         let ends = [0, operator.shape().last_end() * stride];
@@ -142,7 +146,13 @@ impl<T: Float> Resolvent<T> {
             (0..3).for_each(|k| to[len + k] = T::narrow(clocks[k] * ticks[k]));
         };
         let aim = Aim { tolerance: aim.tolerance / scales[1], ..aim };
-        let step = self.krylov[kind as usize].advance(&mut resolve, aim, state);
+        let step = match degree {
+            None => self.krylov[kind as usize].advance(&mut resolve, aim, state),
+            Some(degree) => {
+                polynomial::advance(&mut resolve, degree, state, self.scratch.take(2 * state.len()));
+                Step { solves: degree, ..Step::default() }
+            }
+        };
 
         *clocks = std::array::from_fn(|k| state[len + k].widen() * scales[1]);
         to_nodes((operator, kind), unscaling, state, spare);

@@ -11,6 +11,7 @@ use crate::levels::Level;
 use crate::reach::Scales;
 use crate::response::Response;
 use crate::stepper::{Accuracy, Stepper};
+use crate::tailoring::Tailoring;
 
 /// The shares of the tolerance for the integration in time and for rounding. Derivatives feel both a few times as
 /// much as the price does, and may be off by ten tolerances.
@@ -56,11 +57,12 @@ pub fn differentiate(models: &[&dyn Dynamics], inquiry: &Inquiry<'_>) -> Result<
     let mut course = Course::checked(models, &periods)?;
     course.detail = inquiry.detail;
     let scales = Scales::checked(&course)?;
+    let tailoring = Tailoring::new((&course, &scales), problem, [0.0; 2], tolerance, false);
     Stepper::with(|stepper| {
         let mut budget = Budget::new(stepper, inquiry.progress);
         let mut found = None::<Sensitivities>;
         for level in Level::ladder(tolerance / problem.magnitude()).skip(1) {
-            let mut grid = level.grid((&course, &scales), problem, [0.0; 2], Purpose::Risk);
+            let mut grid = level.grid((&course, &scales), problem, &tailoring, Purpose::Risk);
             let rounding = if grid.may_round() { SHARES.rounding * tolerance } else { 0.0 };
             let allowed = Accuracy { time: SHARES.time * tolerance, rounding };
             let attempt = Attempt { rates: Rates::True, allowed, is_first: found.is_none() };

@@ -3,8 +3,10 @@
 use knockout_core::Period;
 
 use crate::domain::{Domain, SIDES, before_drop};
+use crate::grid::Grid;
 use crate::mesh::{Feature, Mesh, Outline};
 use crate::reach::{FINEST, Scales};
+use crate::tailoring::{AtBarrier, Tailoring};
 use crate::tuning::knobs;
 
 knobs! {
@@ -21,9 +23,6 @@ knobs! {
     GROWTH = 0.85;
     /// How fast they grow from that on a barrier.
     GROWTH_FROM_BARRIER = 1.2;
-    /// Where the volatility can vanish, the solution is singular on a barrier, and a higher degree alone gains little. So the
-    /// element on it also shrinks like this power of the degree.
-    CLOSER = 3.0;
     /// A change of mesh soon after today is seen before diffusion has smoothed its error. Elements at the spot
     /// shrink like the fourth root of the time until then, and are whole once x has spread by this much of all.
     SMOOTHED = 0.4;
@@ -85,6 +84,7 @@ struct Scar {
 pub(crate) struct Stages<'a> {
     domain: &'a Domain<'a>,
     scales: &'a Scales,
+    tailoring: &'a Tailoring<'a>,
     degree: usize,
     density: f64,
     /// The periods that are left.
@@ -94,11 +94,20 @@ pub(crate) struct Stages<'a> {
 }
 
 impl<'a> Stages<'a> {
-    /// With elements of `degree` that are `density` times smaller than on the coarsest grid.
-    pub(crate) fn new(domain: &'a Domain<'a>, scales: &'a Scales, degree: usize, density: f64) -> Self {
+    pub(crate) fn new(Grid { domain, scales, tailoring, degree, density, .. }: &'a Grid<'a>) -> Self {
         let time = domain.periods[domain.periods.len() - 1].end;
-        let kinks = domain.kinks().map(|x| Scar { x, time, size: AT_KINK.get() }).collect();
-        Self { domain, scales, degree, density, left: domain.periods.len(), scars: [kinks, Vec::new()] }
+        let kinks =
+            domain.kinks().map(|x| Scar { x, time, size: AT_KINK.get() * tailoring.at_kink(x) }).collect();
+        let (degree, density) = (*degree, *density);
+        Self {
+            domain,
+            scales,
+            tailoring,
+            degree,
+            density,
+            left: domain.periods.len(),
+            scars: [kinks, Vec::new()],
+        }
     }
 
     /// What starts between `from` and `to` and is carried along by anything within `travel`.
@@ -107,7 +116,7 @@ impl<'a> Stages<'a> {
             from: from + travel[0],
             to: to + travel[1],
             size: size / self.density,
-            growth: GROWTH.get() / self.density,
+            growth: GROWTH.get() * self.tailoring.growth / self.density,
         }
     }
 
@@ -159,8 +168,9 @@ impl<'a> Stages<'a> {
             sum
         });
 
-        let at_spot = AT_SPOT.get() * (typical * calm).sqrt();
-        let mut features = vec![self.swept(domain.spots, domain.drift, at_spot)];
+        let at_spot = AT_SPOT.get() * self.tailoring.at_spot * (typical * calm).sqrt();
+        let mut features = Vec::with_capacity(REMEMBERED + 2);
+        features.push(self.swept(domain.spots, domain.drift, at_spot));
         let joint = (scales.share(0.0, if start > 0.0 { start } else { last.end }) / SMOOTHED.get()).sqrt();
         features.extend((joint < 1.0).then(|| self.swept(domain.spots, [0.0; 2], at_spot * joint)));
         let mut wanted = Vec::new();
@@ -199,13 +209,17 @@ impl<'a> Stages<'a> {
         let whole = scales.share(start, last.end);
         let runs = periods.split_inclusive(Period::is_watched).filter(|_| last.dates.is_some());
         let fresh = calm * runs.map(between_dates).fold(whole, f64::min);
-        for (side, level) in SIDES.into_iter().zip(last.corridor).filter(|(_, level)| level.is_finite()) {
-            features.push(self.swept([level; 2], carried, NEAR_BARRIER.get() * calm * whole));
+        for (side, level) in last.corridor.into_iter().enumerate().filter(|(_, level)| level.is_finite()) {
+            let AtBarrier { on, near, closer } = self.tailoring.at_barrier(side, level, last.dates.is_some());
+            features.push(self.swept([level; 2], carried, NEAR_BARRIER.get() * near * calm * whole));
             // A drift away from a barrier leaves a boundary layer, and each monitoring date a fresh jump.
-            let layer =
-                if side * drift < 0.0 { (scales.calm * whole).powi(2) / drift.abs() } else { f64::INFINITY };
-            let closer = (self.degree as f64 / FIRST_DEGREE).powf(CLOSER.get()) * self.density * self.density;
-            let size = (ON_BARRIER.get() * fresh).min(layer.max(THINNEST_LAYER * calm)) / closer;
+            let layer = if SIDES[side] * drift < 0.0 {
+                (scales.calm * whole).powi(2) / drift.abs()
+            } else {
+                f64::INFINITY
+            };
+            let closer = (self.degree as f64 / FIRST_DEGREE).powf(closer) * self.density * self.density;
+            let size = (ON_BARRIER.get() * on * fresh).min(layer.max(THINNEST_LAYER * calm)) / closer;
             let growth = GROWTH_FROM_BARRIER.get() / self.density.sqrt();
             features.push(Feature { from: level, to: level, size: size.max(SHORTEST), growth });
         }

@@ -19,6 +19,8 @@ const STRETCH: f64 = 3.5;
 const RATE_SLACK: f64 = 0.1;
 /// An amount on an end of the mesh counts for this much of one at the spot, which is about the chance to get there.
 pub(crate) const END_WEIGHT: f64 = 0.1;
+/// No step leaves more than this share of its values, however small they are. The estimate of fewer solves falls short.
+const LOOSEST: f64 = 2e-3;
 /// Single precision is tried if it would do with this many of its roundings in a solve. Few operators have fewer.
 const FEWEST_ROUNDINGS: f64 = 1.0;
 /// An operator is taken to have this many times the roundings of the one before, whose grid was coarser as a rule.
@@ -60,6 +62,8 @@ pub(crate) struct Stretch<'a> {
     pub(crate) operator: Operator<'a>,
     pub(crate) length: f64,
     pub(crate) ends: [EndValue; 2],
+    /// That of the fixed [polynomial](crate::polynomial), if it is to be used. The step then knows no error of its own.
+    pub(crate) degree: Option<usize>,
 }
 
 /// What a factorisation was made for.
@@ -194,14 +198,15 @@ impl Stepper {
     }
 
     /// Gets ready for a `stretch`, on which rounding may take this `share` of the solution.
-    fn prepare(&mut self, Stretch { model, operator, length, .. }: Stretch<'_>, share: f64) -> Made {
-        let (h, shape) = (POLE.get() * length, operator.shape());
+    fn prepare(&mut self, Stretch { model, operator, length, degree, .. }: Stretch<'_>, share: f64) -> Made {
+        let (pole, stretch) = degree.map_or((POLE.get(), STRETCH), |degree| (1.0 / degree as f64, 1.0));
+        let (h, shape) = (pole * length, operator.shape());
         // What a solve loses acts like an error in the rate, of that over h.
         let is_precise =
             |made: &Made| made.rounding.is_none_or(|rounding| rounding * length / made.h < share);
         let serves = |made: &Made| {
             (made.model, made.carry) == (model, operator.carry)
-                && (h / made.h).max(made.h / h) <= STRETCH
+                && (h / made.h).max(made.h / h) <= stretch
                 && (operator.rate - made.rate).abs() * made.h <= RATE_SLACK
         };
         if let Some(made) = self.made.filter(serves).filter(is_precise) {
@@ -240,7 +245,7 @@ impl Stepper {
         values: &mut [f64],
         allowed: Accuracy,
     ) -> Taken<'a> {
-        let Stretch { operator, length, .. } = stretch;
+        let Stretch { operator, length, degree, .. } = stretch;
         // Rounding is in proportion to the values, so cash that needs no solve is taken out of them: their level halfway
         // through the step, as far as the ends can pull it.
         let level = self.importance.level(values);
@@ -267,7 +272,12 @@ impl Stepper {
             operator,
             kind: Kind::Values,
             boundary: Some(Boundary { ends, ticks }),
-            aim: Aim { pole: made.h / length, tolerance: allowed.time, pace: self.paces[0] },
+            aim: Aim {
+                pole: made.h / length,
+                tolerance: allowed.time.min(LOOSEST * size),
+                pace: self.paces[0],
+            },
+            degree,
             scales: [size, size * (-extra * length).exp()],
         };
         let step = self.advance(passage, values, &mut clocks.clone());
@@ -339,10 +349,11 @@ impl Stepper {
         allowed: Accuracy,
     ) -> f64 {
         let size = self.importance.norm(weights, Kind::Weights).max(f64::MIN_POSITIVE);
-        let stretch = Stretch { model: 0, operator, length, ends: [(0.0, Holding::NONE); 2] };
+        let stretch = Stretch { model: 0, operator, length, ends: [(0.0, Holding::NONE); 2], degree: None };
         let made = self.prepare(stretch, allowed.rounding / size);
         let aim = Aim { pole: made.h / length, tolerance: allowed.time, pace: self.paces[1] };
-        let passage = Passage { operator, kind: Kind::Weights, boundary: None, aim, scales: [size; 2] };
+        let passage =
+            Passage { operator, kind: Kind::Weights, boundary: None, aim, degree: None, scales: [size; 2] };
         self.advance(passage, weights, &mut [0.0; 3]).error
     }
 }
@@ -367,7 +378,7 @@ mod tests {
                     let operator = Operator { carry: 0.02, rate, ..operator(&mesh, &factor, is_modal) };
                     let ends =
                         mesh.ends().map(|x| (0.0, Holding { shares: holding.shares * x.exp(), ..holding }));
-                    let stretch = Stretch { model: 0, operator, length, ends };
+                    let stretch = Stretch { model: 0, operator, length, ends, degree: None };
                     let taken = stepper.back(stretch, &mut values, Accuracy { time: 1e-10, rounding });
                     assert_eq!(stepper.made.map(|made| made.h), Some(POLE.get() * 0.5));
                     assert!(taken.left.time <= 1e-10 && (taken.left.rounding > 0.0) == (rounding > 0.0));

@@ -108,11 +108,13 @@ impl Transfer {
                     weights: Default::default(),
                 });
                 let is_empty = block.is_none() && holding == hedge;
-                for (node, weight) in element.rule.iter().filter(|_| !is_empty) {
+                for ((node, weight), whole) in element.rule.iter().zip(&element.on_rule).filter(|_| !is_empty)
+                {
                     let x = from + half * (1.0 + node);
                     // A solution must come through unchanged where two meshes agree. A payoff is smoothed at
                     // once, and only its moments matter.
                     let mut tests = match event.after {
+                        After::Payoff(_) if [from, to] == pair => *whole,
                         After::Payoff(_) => element.basis(mesh.local(e, x)),
                         After::Solution(..) => element.dual_basis(mesh.local(e, x)),
                     };

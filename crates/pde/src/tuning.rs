@@ -18,12 +18,13 @@ impl Knob {
     /// All of them.
     pub fn all() -> impl Iterator<Item = &'static Self> {
         use crate::{
-            domain, factor_layout, grid, history, importance, krylov, levels, mesh, power, reach, refine,
-            stage,
+            domain, factor_layout, grid, history, importance, krylov, levels, mesh, reach, refine, stage,
+            tailoring,
         };
-        let estimate = [history::KNOBS, refine::KNOBS, krylov::KNOBS, power::KNOBS, importance::KNOBS];
+        let estimate = [history::KNOBS, refine::KNOBS, krylov::KNOBS, importance::KNOBS];
         let grids = [
             levels::KNOBS,
+            tailoring::KNOBS,
             grid::KNOBS,
             stage::KNOBS,
             mesh::KNOBS,

@@ -6,10 +6,10 @@ use knockout::{
     AnyModel, Barrier, Contract, Generator, Heston, Market, Method, Model, Payoff, Pricer, Real, Trade,
 };
 use knockout_tests::cases::{notional, price};
-use knockout_tests::exact;
 use knockout_tests::random::{Dice, Regime, trade};
 use knockout_tests::solvable::Kind;
 use knockout_tests::sweep::Trial;
+use knockout_tests::{exact, gallery};
 use rayon::prelude::*;
 
 use crate::{Outcome, assert_close, load};
@@ -27,6 +27,16 @@ fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
         for verdict in [trial.auto()?].into_iter().chain(trial.pde()?) {
             assert!(!verdict.is_silently_wrong() && verdict.is_covered(), "{regime:?} {seed}: {verdict:?}");
         }
+        Ok(())
+    })
+}
+
+/// Under the GARCH and the 4/2 model, the second and the third grid are about equally wrong on these.
+#[test]
+fn a_factor_of_no_known_family_is_doubted_more() -> Outcome {
+    [5884, 5931, 22_631, 90_000_083, 90_000_483].into_par_iter().try_for_each(|seed| {
+        let verdict = Trial::without_exact(&gallery::trade(seed)?, Pricer::DEFAULT_TOLERANCE).auto()?;
+        assert!(verdict.is_covered() && !verdict.is_silently_wrong(), "{seed}: {verdict:?}");
         Ok(())
     })
 }

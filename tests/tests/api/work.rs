@@ -114,7 +114,7 @@ fn the_grid_on_the_market_rows() {
     let [plain, with_greeks, ladder] = [(1, None), (1, Some(0.5)), (100, None)]
         .map(|(count, greeks)| grid_work(has_no_beta, count, greeks, false));
     assert!(
-        plain < 3e6 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
+        plain < 1.4e6 && with_greeks < 3.0 * plain && ladder < 3.0 * plain,
         "{plain:e} {with_greeks:e} {ladder:e}"
     );
 }
@@ -124,7 +124,7 @@ fn the_grid_with_beta_and_with_daily_dates() {
     let with_beta = grid_work(|case| case.trade.model().depends_on_spot(), 1, None, false);
     let daily =
         grid_work(|case| case.text("model") == "heston" && case.text("payoff") == "put", 1, None, true);
-    assert!(with_beta < 1.6e7 && daily < 9.8e7, "{with_beta:e} {daily:e}");
+    assert!(with_beta < 2.95e6 && daily < 5.6e7, "{with_beta:e} {daily:e}");
 }
 
 #[test]
