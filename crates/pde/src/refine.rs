@@ -99,8 +99,7 @@ impl Solver<'_> {
         let mut levels = Level::ladder(tolerance / problem.magnitude());
         let rough = levels.next();
         let purpose = if greeks.is_some() { Purpose::Greeks } else { Purpose::Price };
-        let is_plain = greeks.is_none() && matches!(self.course.periods, [Period { dates: None, .. }]);
-        let tailoring = Tailoring::new((self.course, self.scales), problem, span, tolerance, is_plain);
+        let tailoring = Tailoring::new((self.course, self.scales), problem, span, tolerance, purpose);
         let on = |level: Level| level.grid((self.course, self.scales), problem, &tailoring, purpose);
         for (done, level) in rough.filter(|_| tailoring.starts_lower).into_iter().chain(levels).enumerate() {
             let mut grid = on(level);

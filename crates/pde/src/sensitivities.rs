@@ -57,7 +57,7 @@ pub fn differentiate(models: &[&dyn Dynamics], inquiry: &Inquiry<'_>) -> Result<
     let mut course = Course::checked(models, &periods)?;
     course.detail = inquiry.detail;
     let scales = Scales::checked(&course)?;
-    let tailoring = Tailoring::new((&course, &scales), problem, [0.0; 2], tolerance, false);
+    let tailoring = Tailoring::new((&course, &scales), problem, [0.0; 2], tolerance, Purpose::Risk);
     Stepper::with(|stepper| {
         let mut budget = Budget::new(stepper, inquiry.progress);
         let mut found = None::<Sensitivities>;

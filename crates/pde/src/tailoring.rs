@@ -4,10 +4,10 @@
 //! No error estimate rests on this. It spares grids, by making the coarsest about equally good for all problems. Its
 //! constants minimise the work over random trades, with a penalty on misses.
 
-use knockout_core::Problem;
+use knockout_core::{Period, Problem};
 
 use crate::course::Course;
-use crate::domain::SIDES;
+use crate::domain::{Purpose, SIDES};
 use crate::factor_layout::Spacing;
 use crate::reach::{Family, Scales};
 use crate::tuning::knobs;
@@ -62,6 +62,8 @@ knobs! {
     /// usual. It shrinks like this power of the degree.
     ROOM_ON_DATES = 2.6;
     CLOSER_ON_DATES = 1.5;
+    /// For Greeks, elements at the spots are this much of their size. On whole ones, two degrees may share a wrong gamma.
+    FOR_GAMMA = 0.5;
 }
 
 /// Those were measured on spreads from the first of these up to the second, or the third if the volatility can vanish. Beyond
@@ -110,13 +112,12 @@ pub(crate) struct Tailoring<'a> {
 }
 
 impl<'a> Tailoring<'a> {
-    /// Grids `may_start_lower` if only the value of a plain problem is wanted.
     pub(crate) fn new(
         (course, scales): (&Course<'_>, &'a Scales),
         problem: &'a Problem,
         spots: [f64; 2],
         tolerance: f64,
-        may_start_lower: bool,
+        purpose: Purpose,
     ) -> Self {
         let widest = MEASURED_SPREADS[1 + usize::from(scales.family == Family::Root)];
         let is_measured = (MEASURED_SPREADS[0]..=widest).contains(&scales.factor_spread)
@@ -129,7 +130,7 @@ impl<'a> Tailoring<'a> {
             spots,
             unit: tolerance,
             starts_lower: false,
-            at_spot: 1.0,
+            at_spot: if purpose == Purpose::Greeks { FOR_GAMMA.get() } else { 1.0 },
             growth: 1.0,
             factor: Spacing::USUAL,
         };
@@ -145,7 +146,8 @@ impl<'a> Tailoring<'a> {
         let falls = stakes.map(|(stake, side, level)| -usual.lean(side, level) * (stake / whole).sqrt());
         let fall = falls.fold(0.0, f64::max);
 
-        let starts_lower = may_start_lower && whole < SMALL_STAKE.get() * tolerance;
+        let is_plain = purpose == Purpose::Price && matches!(course.periods, [Period { dates: None, .. }]);
+        let starts_lower = is_plain && whole < SMALL_STAKE.get() * tolerance;
         let usual = Self { unit: tolerance / if starts_lower { LEVEL_GAIN.get() } else { 1.0 }, ..usual };
         let (spread, reversions) = usual.factor_moves();
         let trim = if scales.family == Family::Root { &WILD_TRIM_AT_ROOT } else { &WILD_TRIM };
@@ -160,7 +162,7 @@ impl<'a> Tailoring<'a> {
             closer: CLOSER_TO_END.get(),
         };
         let growth = limited((GROWTH_BY_SPREAD.get() * (spread - SPREADS[0] - reversions)).exp());
-        Self { starts_lower, at_spot: usual.room(whole).sqrt(), growth, factor, ..usual }
+        Self { starts_lower, at_spot: usual.at_spot * usual.room(whole).sqrt(), growth, factor, ..usual }
     }
 
     /// The size of elements at the kink at `x`, against the usual.
@@ -253,7 +255,7 @@ mod tests {
         let course = Course::new(&models, &periods);
         let mut scales = Scales::new(&course);
         change(&mut scales);
-        let tailoring = Tailoring::new((&course, &scales), problem, [0.0; 2], tolerance, true);
+        let tailoring = Tailoring::new((&course, &scales), problem, [0.0; 2], tolerance, Purpose::Price);
         let on = |side: usize| tailoring.at_barrier(side, periods[0].corridor[side], false).on;
         Ok(([0, 1].map(on), tailoring.starts_lower))
     }
