@@ -8,6 +8,9 @@ use crate::stencil::lagrange;
 
 pub(crate) const MAX_DEGREE: usize = 8;
 
+/// The coefficients of the rising powers of a polynomial, which may be two degrees above its element.
+pub(crate) type Powers = [f64; MAX_DEGREE + 3];
+
 pub(crate) struct Element {
     pub(crate) nodes: Vec<f64>,
     pub(crate) weights: Vec<f64>,
@@ -17,6 +20,10 @@ pub(crate) struct Element {
     pub(crate) stiffness: Vec<Vec<f64>>,
     /// Each polynomial's curvature at the left and at the right end.
     pub(crate) end_curvatures: [Vec<f64>; 2],
+    /// Each polynomial.
+    pub(crate) powers: Vec<Powers>,
+    /// The function that vanishes at both ends, and whose curvature is the polynomial of the last node.
+    pub(crate) bend: Powers,
     /// The weights that pick out the highest Legendre component of a polynomial.
     pub(crate) ripple: Vec<f64>,
     /// For each node, 1 over the product of its distances from the others.
@@ -54,6 +61,17 @@ impl Element {
             |node: &f64| nodes.iter().filter(|&other| other != node).map(|other| node - other).product();
         let barycentric: Vec<f64> = nodes.iter().map(distances).map(f64::recip).collect();
         let highest = barycentric.iter().map(|weight| barycentric[degree] / weight).collect();
+        let times = |powers: Powers, root: &f64| -> Powers {
+            std::array::from_fn(|k| if k > 0 { powers[k - 1] } else { 0.0 } - root * powers[k])
+        };
+        let expand = |(node, &weight): (&f64, &f64)| {
+            let constant = std::array::from_fn(|k| if k == 0 { weight } else { 0.0 });
+            nodes.iter().filter(|&other| other != node).fold(constant, times)
+        };
+        let powers: Vec<Powers> = nodes.iter().zip(&barycentric).map(expand).collect();
+        let mut bend: Powers =
+            std::array::from_fn(|k| if k < 2 { 0.0 } else { powers[degree][k - 2] / (k * (k - 1)) as f64 });
+        (0..2).for_each(|k| bend[k] = -bend[k..].iter().step_by(2).sum::<f64>());
         let rule = gauss::legendre(degree + 2);
         let on_rule = Vec::new();
         let element = Self {
@@ -62,6 +80,8 @@ impl Element {
             slopes,
             stiffness,
             end_curvatures,
+            powers,
+            bend,
             ripple,
             barycentric,
             highest,
@@ -97,22 +117,6 @@ impl Element {
             *value += 0.5 * self.nodes.len() as f64 * weight * at_node * highest;
         }
         values
-    }
-
-    /// The value, slope and curvature at `t` of the function that vanishes at both ends, and whose curvature
-    /// is the polynomial of the last node.
-    pub(crate) fn bend(&self, t: f64) -> [f64; 3] {
-        let p = self.degree();
-        let last =
-            |s: f64| self.nodes[..p].iter().fold(self.barycentric[p], |product, node| product * (s - node));
-        // Its integrals from −1 to t, once and twice. Over the whole element the second vanishes, as the
-        // Lobatto rule shows, so no linear term has to be added.
-        let half = 0.5 * (t + 1.0);
-        self.rule.iter().fold([0.0, 0.0, last(t)], |[twice, once, curvature], (node, weight)| {
-            let s = half * (1.0 + node) - 1.0;
-            let part = half * weight * last(s);
-            [twice + (t - s) * part, once + part, curvature]
-        })
     }
 
     pub(crate) fn degree(&self) -> usize {

@@ -70,9 +70,8 @@ impl<'a> March<'a, '_> {
             self.left.rounding = self.left.rounding.hypot(earlier);
         }
         let Some((surface, last)) = later.zip(last) else { return Ok(None) };
-        let decay = has_decay.then(|| {
-            surface::reader(surface.mesh, &grid.factor, &self.stepper.decay(&last, &surface.values))
-        });
+        let decay = has_decay.then(|| self.stepper.decay(&last, &surface.values));
+        let decay = decay.as_ref().map(|decay| surface::reader(surface.mesh, &grid.factor, decay));
         let (today, space) = (stages[stages.len() - 1].periods[0], surface.reader(&grid.factor));
         let read = |x: f64| {
             let time =

@@ -58,7 +58,7 @@ pub struct Request<'a> {
 /// The result of [`solve`].
 #[derive(Clone, Debug)]
 pub struct Solution {
-    /// One for each spot, with derivatives. An error above the tolerance means that work ran out.
+    /// One for each spot, with derivatives if Greeks are wanted. An error above the tolerance means that work ran out.
     pub estimates: Vec<Estimate>,
     /// The multiplications spent on linear systems: a measure of work.
     pub work: f64,
@@ -118,15 +118,17 @@ impl Solver<'_> {
             }
             self.record(&mut main, results, Caution::on(&grid));
 
-            let is_done = |(index, estimate): (usize, Estimate)| {
-                let sum = estimate.jet.space + self.request.others.get(index).copied().unwrap_or_default();
-                let is_settled = |aim: f64| {
-                    settling.unrest(sum, estimate.doubts)
-                        <= if done >= COSTLY { aim.max(SETTLED) } else { aim }
-                };
-                estimate.error <= tolerance && greeks.is_none_or(is_settled)
+            let is_close = |(index, history): (usize, &History)| {
+                history.error + extra.get(index).map_or(0.0, |extra| extra.error) <= tolerance
             };
-            if !main.is_empty() && self.estimates(&main, &extra).enumerate().all(is_done) {
+            let are_settled = |aim: f64| {
+                let aim = if done >= COSTLY { aim.max(SETTLED) } else { aim };
+                self.estimates(&main, &extra).enumerate().all(|(index, estimate)| {
+                    let others = self.request.others.get(index).copied().unwrap_or_default();
+                    settling.unrest(estimate.jet.space + others, estimate.doubts) <= aim
+                })
+            };
+            if !main.is_empty() && main.iter().enumerate().all(is_close) && greeks.is_none_or(are_settled) {
                 break;
             }
         }
@@ -185,6 +187,9 @@ impl Solver<'_> {
         let estimate = move |history: &History, x: f64| {
             let doubt =
                 |space: Dual| Settling::sizes(model.per_volatility_at(x, Jet { space, time: 0.0 }).space);
+            if self.request.greeks.is_none() {
+                return Estimate::new(Jet::flat(history.u.value()), history.error);
+            }
             let doubts = history.difference.map_or([f64::INFINITY; 5], doubt);
             Estimate { jet: model.per_volatility_at(x, history.u), error: history.error, doubts }
         };
@@ -207,8 +212,11 @@ impl Solver<'_> {
         // Two grids may leave out the same, and their difference then does not show it.
         results.iter_mut().for_each(|(_, left)| *left += grid.domain.neglected * problem.magnitude());
         let model = self.course.first();
-        for (u, &x) in
-            results.iter_mut().filter(|_| !reads_decay).flat_map(|results| &mut results.0).zip(spots)
+        for (u, &x) in results
+            .iter_mut()
+            .filter(|_| greeks.is_some() && !reads_decay)
+            .flat_map(|results| &mut results.0)
+            .zip(spots)
         {
             *u = Jet::from_equation(u.space, &model.at(x, model.start()), problem);
         }

@@ -1,11 +1,13 @@
 //! The solution at one time, and what happens to it between steps.
 
+use std::cell::Cell;
+
 use knockout_core::{Holding, Jet, Rebate};
 use knockout_special::Dual;
 
 use crate::factor_grid::FactorGrid;
 use crate::mesh::Mesh;
-use crate::probe::probe;
+use crate::probe::Piece;
 use crate::stepper::EndValue;
 use crate::transfer::Frame;
 
@@ -98,37 +100,37 @@ impl Surface<'_> {
     }
 
     /// The price at any x and today's factor, with its derivatives in x and y.
-    pub(crate) fn reader(&self, factor: &FactorGrid) -> impl Fn(f64) -> Dual {
+    pub(crate) fn reader<'b>(&'b self, factor: &'b FactorGrid) -> impl Fn(f64) -> Dual + 'b {
         let on_mesh = reader(self.mesh, factor, &self.values);
         move |x| Jet::holding(self.hedge(x), [0.0; 2]).space + on_mesh(x)
     }
 }
 
 /// The same of any `values` on a grid.
-pub(crate) fn reader<'a>(
-    mesh: &'a Mesh,
-    factor: &FactorGrid,
-    values: &[f64],
-) -> impl Fn(f64) -> Dual + use<'a> {
-    let today = |line: &[f64]| {
+pub(crate) fn reader<'a>(mesh: &'a Mesh, factor: &'a FactorGrid, values: &'a [f64]) -> impl Fn(f64) -> Dual {
+    let today = move |line: &[f64]| {
         let add = |[flat, y, yy]: [f64; 3], (value, probe): (&f64, &[f64; 3])| {
             [flat + value * probe[0], y + value * probe[1], yy + value * probe[2]]
         };
         line.iter().zip(&factor.probe).fold([0.0; 3], add)
     };
-    let lines: Vec<[f64; 3]> = values.chunks_exact(factor.nodes.len()).map(today).collect();
+    // Spots come in order, so most are on the element of the one before.
+    let last = Cell::new(None::<(usize, [Piece; 3])>);
     move |x| {
-        probe(mesh, x).fold(Dual::default(), |u, (node, [value, slope, curvature])| {
-            let [flat, y, yy] = lines[node];
-            u + Dual {
-                value: value * flat,
-                x: slope * flat,
-                xx: curvature * flat,
-                y: value * y,
-                xy: slope * y,
-                yy: value * yy,
-            }
-        })
+        let e = mesh.element_at(x);
+        let pieces = last.get().filter(|last| last.0 == e).map_or_else(
+            || {
+                let (nodes, n) = (Piece::nodes(mesh, e), factor.nodes.len());
+                let lines: Vec<[f64; 3]> =
+                    nodes.clone().map(|node| today(&values[node * n..][..n])).collect();
+                let pieces = [0, 1, 2].map(|k| Piece::new(mesh, e, |node| lines[node - nodes.start()][k]));
+                last.set(Some((e, pieces)));
+                pieces
+            },
+            |last| last.1,
+        );
+        let [[value, x, xx], [y, xy, _], [yy, ..]] = pieces.each_ref().map(|piece| piece.at(mesh, e, x));
+        Dual { value, x, xx, y, xy, yy }
     }
 }
 
@@ -136,7 +138,9 @@ pub(crate) fn reader<'a>(
 pub(crate) fn reading(mesh: &Mesh, factor: &FactorGrid, x: f64) -> Vec<f64> {
     let n = factor.nodes.len();
     let mut weights = vec![0.0; mesh.nodes.len() * n];
-    for (node, [in_x, ..]) in probe(mesh, x) {
+    let e = mesh.element_at(x);
+    for node in Piece::nodes(mesh, e) {
+        let [in_x, ..] = Piece::new(mesh, e, |other| f64::from(other == node)).at(mesh, e, x);
         let line = weights[node * n..].iter_mut().zip(&factor.probe);
         line.for_each(|(weight, [in_factor, ..])| *weight = in_x * in_factor);
     }

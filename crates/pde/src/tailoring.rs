@@ -194,7 +194,8 @@ impl<'a> Tailoring<'a> {
 
     /// The fourth root of the usual stake over this one.
     fn room(&self, stake: f64) -> f64 {
-        (USUAL_STAKE.get() / (stake / self.unit).max(STAKES[0]).min(STAKES[1])).sqrt().sqrt()
+        let tolerances = (stake / self.unit).max(STAKES[0]);
+        (USUAL_STAKE.get() / tolerances.min(STAKES[1])).sqrt().sqrt()
     }
 
     fn factor_moves(&self) -> (f64, f64) {
