@@ -159,6 +159,8 @@ impl Kernel for Evaluate<'_> {
         let (kink_size, size) = family.sizes();
         let barrier = problem.barriers().into_iter().flatten().next();
         let nothing = Complex::real(zero);
+        // Entry [m][n] is what the barrier's wave must be on it in the cell (n, m).
+        let mut values = [[nothing; ORDER + 1]; ORDER + 1];
         let batches = L::view(&family.tables[family.start..]).as_chunks::<2>().0.chunks_exact(size);
         for (first, tables) in (0..).step_by(L::WIDTH).zip(batches) {
             let nodes = &family.nodes(zero, first, problem);
@@ -168,8 +170,7 @@ impl Kernel for Evaluate<'_> {
             let mut sums = [nothing; ORDER + 1];
             sums[0] = transform.of(here.cash, here.shares)[0];
 
-            // Entry [m][n] is what the barrier's wave must be on it in the cell (n, m).
-            let mut values = [[nothing; ORDER + 1]; ORDER + 1];
+            (0..=order).for_each(|m| values[m][..=order - m].fill(nothing));
             for kink in problem.kinks() {
                 let jump =
                     Some(kink.cash + kink.shares).filter(|jump| jump.abs() > NO_JUMP * kink.cash.abs());

@@ -78,12 +78,15 @@ impl<'a> Flow<'a> {
         std::array::from_fn(|i| first[i] + THETA * ((C2 + 3.0 * C3) * once[i] + C3 * twice[i]))
     }
 
-    /// X times `weights`, with the weight of the next vector. That is exact, since H⁻¹X is `inverse`.
-    fn finish(&self, projection: Projection<'_>, weights: &[f64]) -> [f64; ROWS] {
-        let mut image = self.gain(weights);
-        image.iter_mut().zip(weights).for_each(|(image, weight)| *image += weight);
-        image[projection.size] = self.next_weight(projection, weights.iter().copied());
-        image
+    /// Writes X times `matrix` to `image`, and returns the weight of the next vector for each column. That is exact, since
+    /// H⁻¹X is `inverse`.
+    fn finish(&self, projection: Projection<'_>, matrix: &[f64], image: &mut [f64]) -> [f64; ROWS] {
+        dense::multiply(self.n, self.x, matrix, image, Update::Replace);
+        let mut next = [0.0; ROWS];
+        for (next, column) in next.iter_mut().zip(matrix.chunks_exact(self.n)) {
+            *next = self.next_weight(projection, column.iter().copied());
+        }
+        next
     }
 
     fn double(&mut self) {
@@ -163,12 +166,16 @@ pub(crate) fn overlaps([values, weights]: [Projection<'_>; 2]) -> Vec<[f64; ROWS
         back.double();
         forth.double();
     }
-    let mut rows: Vec<_> = mean.chunks_exact(n).map(|column| back.finish(values, column)).collect();
-    rows.push([0.0; ROWS]);
-    for k in 0..=values.size {
-        let column: [f64; ROWS] = std::array::from_fn(|j| if j < n { rows[j][k] } else { 0.0 });
-        rows.iter_mut().zip(forth.finish(weights, &column[..n])).for_each(|(row, entry)| row[k] = entry);
-    }
-    rows.truncate(weights.size + 1);
-    rows
+    let of_next_value = back.finish(values, mean, next);
+    dense::transpose(n, next);
+    let mut of_next_weight = forth.finish(weights, next, mean);
+    of_next_weight[values.size] = forth.next_weight(weights, of_next_value.into_iter());
+    let gains = forth.gain(&of_next_value);
+    let row = |j: usize| {
+        let mut row = [0.0; ROWS];
+        row.iter_mut().zip(mean[j..].iter().step_by(n)).for_each(|(slot, entry)| *slot = *entry);
+        row[values.size] = of_next_value[j] + gains[j];
+        row
+    };
+    (0..weights.size).map(row).chain([of_next_weight]).collect()
 }

@@ -13,12 +13,20 @@ knobs! {
 }
 
 /// A stretch of x that needs elements of a given size.
+#[derive(Clone, Copy)]
 pub(crate) struct Feature {
     pub(crate) from: f64,
     pub(crate) to: f64,
     pub(crate) size: f64,
     /// How fast the size may grow with the distance.
     pub(crate) growth: f64,
+}
+
+impl Feature {
+    /// The smallest size that it asks for between `low` and `high`.
+    fn least(&self, [low, high]: [f64; 2]) -> f64 {
+        self.size + self.growth * (self.from - high).max(low - self.to).max(0.0)
+    }
 }
 
 /// What a mesh has to cover and resolve.
@@ -50,8 +58,8 @@ impl Mesh {
     pub(crate) fn new(outline: &Outline, degree: usize, density: f64) -> Self {
         let Outline { ends, features, .. } = outline;
         let widest = WIDEST.get() * (ends[1] - ends[0]) / density;
-        let size = |x: f64| {
-            let wanted = features.iter().map(|f| f.size + f.growth * (f.from - x).max(x - f.to).max(0.0));
+        let size = |features: &[Feature], x: f64| {
+            let wanted = features.iter().map(|feature| feature.least([x; 2]));
             let exponential = outline.by_shares && x > 0.0;
             wanted.fold(if exponential { widest.min(UNDER_GROWTH.get() / density) } else { widest }, f64::min)
         };
@@ -60,7 +68,8 @@ impl Mesh {
         fixed.extend(ends.iter().chain(&outline.fixed));
         for &(x, sliver) in &outline.wanted {
             let inside = ends[0] < x && x < ends[1];
-            if inside && fixed.iter().all(|other| (x - other).abs() > sliver * size(x)) {
+            let least = sliver * size(features, x);
+            if inside && fixed.iter().all(|other| (x - other).abs() > least) {
                 fixed.push(x);
             }
         }
@@ -69,8 +78,14 @@ impl Mesh {
         let (mut breaks, mut table) =
             (Vec::with_capacity(USUAL_BREAKS), Vec::with_capacity(2 * USUAL_BREAKS));
         breaks.push(fixed[0]);
-        for pair in fixed.windows(2) {
-            subdivide([pair[0], pair[1]], &size, &mut table, &mut breaks);
+        let mut near = Vec::with_capacity(features.len());
+        for ends in fixed.windows(2).map(|pair| [pair[0], pair[1]]) {
+            // A feature has no say where another asks for smaller elements all the way.
+            let most = |feature: &Feature| feature.least([ends[0]; 2]).max(feature.least([ends[1]; 2]));
+            let most = features.iter().map(most).fold(f64::INFINITY, f64::min);
+            near.clear();
+            near.extend(features.iter().filter(|feature| feature.least(ends) <= most));
+            subdivide(ends, &|x| size(&near, x), &mut table, &mut breaks);
         }
         breaks.dedup();
 

@@ -61,7 +61,8 @@ pub fn differentiate(models: &[&dyn Dynamics], inquiry: &Inquiry<'_>) -> Result<
     Stepper::with(|stepper| {
         let mut budget = Budget::new(stepper, inquiry.progress);
         let mut found = None::<Sensitivities>;
-        for level in Level::ladder(tolerance / problem.magnitude()).skip(1) {
+        for level in Level::ladder(tolerance / problem.magnitude()).skip(usize::from(!tailoring.starts_lower))
+        {
             let mut grid = level.grid((&course, &scales), problem, &tailoring, Purpose::Risk);
             let rounding = if grid.may_round() { SHARES.rounding * tolerance } else { 0.0 };
             let allowed = Accuracy { time: SHARES.time * tolerance, rounding };

@@ -18,6 +18,8 @@ knobs! {
     USUAL_STAKE = 2.5e4;
     /// With fewer at stake in all than this, grids start one level lower.
     SMALL_STAKE = 8e3;
+    /// The same for sensitivities, which may be further off.
+    SMALL_STAKE_FOR_RISK = 4e4;
     /// Stakes count this many times as much there, which is about what a level gains.
     LEVEL_GAIN = 6.0;
     /// What the payoff gains over a typical deviation counts for this much of a jump.
@@ -146,8 +148,13 @@ impl<'a> Tailoring<'a> {
         let falls = stakes.map(|(stake, side, level)| -usual.lean(side, level) * (stake / whole).sqrt());
         let fall = falls.fold(0.0, f64::max);
 
-        let is_plain = purpose == Purpose::Price && matches!(course.periods, [Period { dates: None, .. }]);
-        let starts_lower = is_plain && whole < SMALL_STAKE.get() * tolerance;
+        let small = match purpose {
+            Purpose::Price => SMALL_STAKE.get(),
+            Purpose::Risk => SMALL_STAKE_FOR_RISK.get(),
+            Purpose::Greeks => 0.0,
+        };
+        let starts_lower =
+            matches!(course.periods, [Period { dates: None, .. }]) && whole < small * tolerance;
         let usual = Self { unit: tolerance / if starts_lower { LEVEL_GAIN.get() } else { 1.0 }, ..usual };
         let (spread, reversions) = usual.factor_moves();
         let trim = if scales.family == Family::Root { &WILD_TRIM_AT_ROOT } else { &WILD_TRIM };

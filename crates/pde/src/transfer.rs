@@ -2,9 +2,11 @@
 
 use knockout_core::{Holding, Segment};
 
+use crate::dense;
 use crate::domain::{after_drop, before_drop};
 use crate::element::MAX_DEGREE;
 use crate::mesh::Mesh;
+use crate::vector::{Float, vectorised};
 
 /// What is known of a solution without its values.
 #[derive(Clone, Copy, Debug, Default)]
@@ -142,35 +144,34 @@ impl Transfer {
         transfer
     }
 
-    /// Each weight, with the node that it leads to and the one that it comes from.
-    fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let pairs = (0..=self.degree).flat_map(|i| (0..=self.degree).map(move |j| (i, j)));
-        self.blocks.iter().flat_map(move |block| {
-            pairs.clone().map(move |(i, j)| (block.to + i, block.from + j, block.weights[i][j]))
-        })
+    /// Adds the blocks, or their transposes, times `source` to `target`. Both have `n` values at each node.
+    fn add(&self, is_transposed: bool, n: usize, source: &[f64], target: &mut [f64]) {
+        let len = (self.degree + 1) * n;
+        vectorised!(f64, zero, n => for block in &self.blocks {
+            let [to, from] = if is_transposed { [block.from, block.to] } else { [block.to, block.from] };
+            for (i, line) in target[to * n..][..len].chunks_exact_mut(n).enumerate() {
+                for (j, given) in source[from * n..][..len].chunks_exact(n).enumerate() {
+                    let weight = if is_transposed { block.weights[j][i] } else { block.weights[i][j] };
+                    dense::add_scaled(zero, given, weight, line);
+                }
+            }
+        });
     }
 
     /// The values before the event from those `after` it, with `n` at each node.
     pub(crate) fn apply(&self, after: &[f64], n: usize) -> Vec<f64> {
         let mut values = Vec::with_capacity(self.known.len() * n);
         self.known.iter().for_each(|&known| values.resize(values.len() + n, known));
-        self.entries()
-            .for_each(|(to, from, weight)| add(&after[from * n..][..n], weight, &mut values[to * n..][..n]));
+        self.add(false, n, after, &mut values);
         values
     }
 
     /// The transpose: the weights on the `nodes` after the event from those `before` it.
     pub(crate) fn apply_transposed(&self, before: &[f64], n: usize, nodes: usize) -> Vec<f64> {
         let mut values = vec![0.0; nodes * n];
-        self.entries()
-            .for_each(|(to, from, weight)| add(&before[to * n..][..n], weight, &mut values[from * n..][..n]));
+        self.add(true, n, before, &mut values);
         values
     }
-}
-
-#[inline]
-fn add(source: &[f64], weight: f64, target: &mut [f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += weight * source);
 }
 
 #[cfg(test)]
@@ -188,18 +189,19 @@ mod tests {
     #[test]
     fn equal_meshes_keep_any_values() {
         let mesh = mesh([-1.0, 1.0], 5);
-        let values: Vec<f64> = (0..2 * mesh.nodes.len()).map(|i| ((i * i) as f64).sin()).collect();
-        let moved = Transfer::new(&event(&mesh, 0.0, Period::OPEN), &mesh, Holding::NONE).apply(&values, 2);
+        let values: Vec<f64> = (0..4 * mesh.nodes.len()).map(|i| ((i * i) as f64).sin()).collect();
+        let moved = Transfer::new(&event(&mesh, 0.0, Period::OPEN), &mesh, Holding::NONE).apply(&values, 4);
         assert!(moved.iter().zip(&values).all(|(a, b)| (a - b).abs() < 1e-12));
     }
 
     #[test]
     fn a_drop_moves_the_solution_and_a_level_cuts_it() {
         let (old, new) = (mesh([-1.5, 1.0], 7), mesh([-0.9, 0.9], 7));
-        let values: Vec<f64> = old.nodes.iter().map(|x| x.exp()).collect();
+        let values: Vec<f64> = old.nodes.iter().flat_map(|x| [x.exp(); 4]).collect();
         let level = after_drop(new.breaks[new.elements() - 1], 0.1);
         let transfer = Transfer::new(&event(&old, 0.1, [f64::NEG_INFINITY, level]), &new, Holding::NONE);
-        let (moved, cut) = (transfer.apply(&values, 1), new.nodes.len() - 8);
+        let moved: Vec<f64> = transfer.apply(&values, 4).into_iter().step_by(4).collect();
+        let cut = new.nodes.len() - 8;
         // Degree 7 follows eˣ to about this.
         assert!(moved[..cut].iter().zip(&new.nodes).all(|(value, x)| (value - (x.exp() - 0.1)).abs() < 1e-9));
         assert!(moved[cut + 1..].iter().all(|value| (value - 7.0).abs() < 1e-10));

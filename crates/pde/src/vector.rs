@@ -158,7 +158,7 @@ float!(f64: f64x4, f64x8);
 
 /// Runs `body` with `zero` a [`Pack`] of `float` of the best kind. Whatever it calls on packs has to be `#[inline(always)]`.
 ///
-/// Given the size `n` of a block, it is compiled once more for each size that the first four grids have. Where a column
+/// Given the size `n` of a block, it is compiled once more for each size that the coarser grids have. Where a column
 /// then fills one vector of 512 bits, it takes those too.
 macro_rules! vectorised {
     ($float:ident, $zero:ident => $body:expr) => {
@@ -178,6 +178,7 @@ macro_rules! vectorised {
                 }
             }
             break 'done match ($crate::vector::vectors(), $n) {
+                (Some(simd), 4) => vectorised!(@on simd, $float::vector, $zero, { let $n = 4_usize; $body }),
                 (Some(simd), 8) => vectorised!(@on simd, $float::vector, $zero, { let $n = 8_usize; $body }),
                 (Some(simd), 12) => vectorised!(@on simd, $float::vector, $zero, { let $n = 12_usize; $body }),
                 (Some(simd), 16) => vectorised!(@on simd, $float::vector, $zero, { let $n = 16_usize; $body }),

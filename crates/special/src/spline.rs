@@ -9,6 +9,11 @@ pub struct Spline {
     curvatures: Vec<f64>,
 }
 
+/// What a slope of 1 adds while it fades, so many spacings `beyond` an end.
+fn faded(beyond: f64) -> f64 {
+    beyond * (1.0 - beyond * beyond * (1.0 - 0.5 * beyond.abs()))
+}
+
 impl Spline {
     /// Through `values` at `knots`, which rise. There is at least one.
     pub fn new(knots: Vec<f64>, values: Vec<f64>) -> Self {
@@ -49,12 +54,44 @@ impl Spline {
         }
     }
 
+    /// The nearest interval to `x`, its width, and the share of that up to `x`. One knot has none.
+    #[inline]
+    fn place(&self, x: f64) -> Option<(usize, f64, f64)> {
+        let i = self.knots.get(1..self.knots.len() - 1)?.partition_point(|&knot| knot <= x);
+        let width = self.knots[i + 1] - self.knots[i];
+        Some((i, width, (x - self.knots[i]) / width))
+    }
+
+    /// What adds up the values of any spline at `points`, each with its weight. It is quick for one with these knots.
+    pub fn summing<'a>(&'a self, points: &'a [(f64, f64)]) -> impl Fn(&Self) -> f64 {
+        // The weights on each knot's value and curvature.
+        let mut weights = vec![[0.0; 2]; self.knots.len()];
+        for &(x, weight) in points {
+            let Some((i, width, position)) = self.place(x) else {
+                weights[0][0] += weight;
+                continue;
+            };
+            let right = position.clamp(0.0, 1.0);
+            let beyond = faded((position - right).clamp(-1.0, 1.0));
+            for (sums, (own, beyond)) in
+                weights[i..].iter_mut().zip([(1.0 - right, -beyond), (right, beyond)])
+            {
+                let bow = (own * own - 1.0) * own + (3.0 * own * own - 1.0) * beyond;
+                *sums = [sums[0] + weight * (own + beyond), sums[1] + weight * bow * width * width / 6.0];
+            }
+        }
+        move |other| {
+            if other.knots != self.knots {
+                return points.iter().map(|&(x, weight)| weight * other.at(x)[0]).sum();
+            }
+            let at_knots = weights.iter().zip(other.values.iter().zip(&other.curvatures));
+            at_knots.map(|(weight, (value, curvature))| weight[0] * value + weight[1] * curvature).sum()
+        }
+    }
+
     /// The value, the slope and the curvature at `x`.
     pub fn at(&self, x: f64) -> [f64; 3] {
-        let Some(last) = self.knots.len().checked_sub(2) else { return [self.values[0], 0.0, 0.0] };
-        let i = self.knots[1..=last].partition_point(|&knot| knot <= x);
-        let width = self.knots[i + 1] - self.knots[i];
-        let position = (x - self.knots[i]) / width;
+        let Some((i, width, position)) = self.place(x) else { return [self.values[0], 0.0, 0.0] };
         let right = position.clamp(0.0, 1.0);
         let left = 1.0 - right;
         let [a, b] = [self.curvatures[i], self.curvatures[i + 1]];
@@ -68,7 +105,7 @@ impl Spline {
         let beyond = (position - right).clamp(-1.0, 1.0);
         let t = beyond.abs();
         [
-            value + slope * width * beyond * (1.0 - t * t * (1.0 - 0.5 * t)),
+            value + slope * width * faded(beyond),
             slope * (1.0 - t) * (1.0 - t) * (1.0 + 2.0 * t),
             -6.0 * slope * beyond * (1.0 - t) / width,
         ]
@@ -109,5 +146,17 @@ mod tests {
         }
         assert_eq!(spline.at(spline.span()[1] + 1e-9), spline.at(50.0));
         assert_eq!(Spline::new(vec![0.3], vec![2.0]).at(-1.0), [2.0, 0.0, 0.0]);
+    }
+
+    #[test]
+    fn sums_over_points_are_those_of_its_values() {
+        let points: Vec<(f64, f64)> = (-25..25).map(|i| (0.1 * f64::from(i), f64::from(i).cos())).collect();
+        let knots = [-1.0, -0.2, 0.1, 0.9];
+        for (own, len) in [(4, 4), (2, 2), (1, 1), (4, 3)] {
+            let flat = Spline::new(knots[..own].into(), vec![0.0; own]);
+            let other = Spline::new(knots[..len].into(), [0.5, 0.1, -0.2, 0.3][..len].into());
+            let direct: f64 = points.iter().map(|&(x, weight)| weight * other.at(x)[0]).sum();
+            assert!((flat.summing(&points)(&other) - direct).abs() < 1e-14, "{own} {len}");
+        }
     }
 }

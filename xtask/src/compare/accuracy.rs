@@ -5,7 +5,6 @@ use knockout::Pricer;
 use knockout_chart::{Curve, Panel, Stroke};
 
 use super::quantlib::{DEFAULT_GRID, QuantLib};
-use super::speed::per_trade;
 use super::{duration, mean, worst};
 use crate::books::Sample;
 use crate::program::Program;
@@ -57,4 +56,13 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program) -> Result<()> {
     }
     let titles = ["Single-barrier Heston calls and puts, on one core".to_owned()];
     Ok(std::fs::write(root().join("docs/error-against-time.svg"), knockout_chart::svg(&titles, &panels)?)?)
+}
+
+/// The processor time for each trade on one core, with a different model on every row, and the misses.
+fn per_trade(program: &Program, sample: &Sample, rounds: usize, options: &str) -> Result<(f64, Vec<f64>)> {
+    let book = program.write_book(&sample.names, sample.repeated(rounds))?;
+    let cost = program.time(&book, &format!("--threads 1 {options}"))?;
+    let prices =
+        program.results()?.iter().map(|row| row["price"].parse()).collect::<Result<Vec<f64>, _>>()?;
+    Ok((cost.cpu / prices.len() as f64, sample.misses(prices)))
 }

@@ -97,15 +97,30 @@ fn duration(seconds: f64) -> String {
     format!("{} {unit}", three_digits(seconds / size))
 }
 
-/// The median time of five runs of `work`, which keeps to one core.
+fn median(mut numbers: Vec<f64>) -> f64 {
+    numbers.sort_by(f64::total_cmp);
+    numbers[numbers.len() / 2]
+}
+
+/// The time of one run of `work`, which keeps to one core.
+fn seconds(work: impl Fn() -> Result<()>) -> Result<f64> {
+    let began = std::time::Instant::now();
+    work().map(|()| began.elapsed().as_secs_f64())
+}
+
+/// The median of five.
 fn median_seconds(work: impl Fn() -> Result<()>) -> Result<f64> {
-    let once = |_| {
-        let began = std::time::Instant::now();
-        work().map(|()| began.elapsed().as_secs_f64())
-    };
-    let mut seconds = (0..5).map(once).collect::<Result<Vec<f64>>>()?;
-    seconds.sort_by(f64::total_cmp);
-    Ok(seconds[2])
+    Ok(median((0..5).map(|_| seconds(&work)).collect::<Result<_>>()?))
+}
+
+/// Runs `timings` in turns, so that a machine whose speed drifts is fair to all. The first gives its median, and each other
+/// that times the median of its ratios to the first.
+fn in_turns<const N: usize>(timings: [&dyn Fn() -> Result<f64>; N]) -> Result<[f64; N]> {
+    const TURNS: usize = 9;
+    let turn = |_| timings.iter().map(|timing| timing()).collect::<Result<Vec<f64>>>();
+    let turns = (0..TURNS).map(turn).collect::<Result<Vec<_>>>()?;
+    let first = median(turns.iter().map(|turn| turn[0]).collect());
+    Ok(std::array::from_fn(|index| first * median(turns.iter().map(|turn| turn[index] / turn[0]).collect())))
 }
 
 fn mean(numbers: &[f64]) -> f64 {

@@ -6,7 +6,7 @@ use knockout::{Barrier, Contract, Payoff, Pricer};
 use knockout_tests::surfaces::{Known, NAMES, trade};
 
 use super::Target::AtMost;
-use super::{Targets, duration, median_seconds};
+use super::{Targets, duration, in_turns, seconds};
 use crate::books::Sample;
 
 const TRADES: u32 = 100;
@@ -31,11 +31,10 @@ pub(super) fn run(targets: &mut Targets) -> Result<()> {
     let pricer = Pricer::auto();
     targets.begin();
     let cases = Sample::new(|case| case.text("regime") == "market")?.cases;
-    let pricing = median_seconds(|| {
-        cases.iter().try_for_each(|case| Ok(pricer.price_trade(&case.trade).map(drop)?))
-    })?;
-    let risk =
-        median_seconds(|| cases.iter().try_for_each(|case| Ok(pricer.risk(&case.trade).map(drop)?)))?;
+    let [pricing, risk] = in_turns([
+        &|| seconds(|| cases.iter().try_for_each(|case| Ok(pricer.price_trade(&case.trade).map(drop)?))),
+        &|| seconds(|| cases.iter().try_for_each(|case| Ok(pricer.risk(&case.trade).map(drop)?))),
+    ])?;
     let [each, price] = [risk, pricing].map(|seconds| duration(seconds / cases.len() as f64));
     let measured = format!("{each} against {price}");
     targets.row(
@@ -53,10 +52,9 @@ pub(super) fn run(targets: &mut Targets) -> Result<()> {
         let book = (0..TRADES)
             .map(|index| Ok(trade(&surface, &contract(&known, index)?)))
             .collect::<Result<Vec<_>>>()?;
-        let fitting = median_seconds(|| Ok(calibrator.fit(&known.factor, &known.smiles).map(drop)?))?;
-        let pricing =
-            median_seconds(|| book.iter().try_for_each(|trade| Ok(pricer.price_trade(trade).map(drop)?)))?;
-        let risk = median_seconds(|| {
+        let fit = || Ok(calibrator.fit(&known.factor, &known.smiles).map(drop)?);
+        let price = || book.iter().try_for_each(|trade| Ok(pricer.price_trade(trade).map(drop)?));
+        let risk = || {
             let map = pool.install(|| calibrator.quote_map(surface.model(), &known.smiles))?;
             book.iter().try_for_each(|trade| {
                 let risk = pricer.risk_with_quotes(trade, &map)?;
@@ -67,7 +65,8 @@ pub(super) fn run(targets: &mut Targets) -> Result<()> {
                 );
                 Ok(())
             })
-        })?;
+        };
+        let [pricing, fitting, risk] = in_turns([&|| seconds(price), &|| seconds(fit), &|| seconds(risk)])?;
         let work = format!("96 buckets of {TRADES} trades under {name}, times their prices and a fit");
         let measured = format!("{} against {} and {}", duration(risk), duration(pricing), duration(fitting));
         targets.row(&work, &measured, risk / (pricing + fitting), AtMost(5.0));

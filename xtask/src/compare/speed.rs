@@ -1,87 +1,130 @@
 //! The whole `knockout price` process on whole books.
 
 use std::hint::black_box;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use knockout::{Barrier, Contract, Market, Payoff, Pricer, Sabr};
 use knockout_tests::cases::{Case, Cells};
 use knockout_tests::random::Dice;
 
 use super::Target::{self, AtLeast, AtMost};
 use super::quantlib::{DEFAULT_GRID, QuantLib};
-use super::{Targets, duration, mean, median_seconds, worst};
+use super::{Targets, duration, in_turns, mean, median_seconds, worst};
 use crate::books::{Sample, with};
 use crate::program::Program;
 
-/// The processor time for each trade on one core, with a different model on every row, and the misses.
-pub(super) fn per_trade(
-    program: &Program,
-    sample: &Sample,
-    rounds: usize,
-    options: &str,
-) -> Result<(f64, Vec<f64>)> {
-    let book = program.write_book(&sample.names, sample.repeated(rounds))?;
-    let cost = program.time(&book, &format!("--threads 1 {options}"))?;
-    let prices =
-        program.results()?.iter().map(|row| row["price"].parse()).collect::<Result<Vec<f64>, _>>()?;
-    Ok((cost.cpu / prices.len() as f64, sample.misses(prices)))
+/// A book in a file of its own.
+struct Book<'a> {
+    program: &'a Program,
+    path: PathBuf,
+    trades: usize,
+}
+
+impl<'a> Book<'a> {
+    /// It stands for so many `trades`.
+    fn new(
+        program: &'a Program,
+        names: &[String],
+        trades: usize,
+        rows: impl Iterator<Item = Cells>,
+    ) -> Result<Self> {
+        let path = (0..).map(|number| program.file(&format!("{number}.csv"))).find(|path| !path.exists());
+        let path = path.context("there is no name for a book")?;
+        std::fs::rename(program.write_book(names, rows)?, &path)?;
+        Ok(Self { program, path, trades })
+    }
+
+    /// So many `rounds` of a `sample`, whose prices must be right.
+    fn of(program: &'a Program, sample: &Sample, rounds: usize) -> Result<Self> {
+        let book = Self::new(program, &sample.names, rounds * sample.cases.len(), sample.repeated(rounds))?;
+        let prices =
+            book.results()?.iter().map(|row| row["price"].parse()).collect::<Result<Vec<f64>, _>>()?;
+        let miss = worst(&sample.misses(prices));
+        ensure!(miss <= Pricer::DEFAULT_TOLERANCE, "a row is off by {miss:e}");
+        Ok(book)
+    }
+
+    /// Its prices, of which none may warn.
+    fn results(&self) -> Result<Vec<Cells>> {
+        self.program.price(&self.path, "")?;
+        let results = self.program.results()?;
+        ensure!(results.iter().all(|row| row["status"] == "ok"), "a row has a warning");
+        Ok(results)
+    }
+
+    /// The processor time for each trade on one core.
+    fn each(&self, options: &str) -> Result<f64> {
+        Ok(self.program.price(&self.path, &format!("--threads 1 {options}"))?.cpu / self.trades as f64)
+    }
+}
+
+/// The rows whose ratio is to QuantLib's default grid, and their Greeks.
+fn beside_quantlib(quantlib: &QuantLib, program: &Program, targets: &mut Targets) -> Result<()> {
+    let (all, market) = (Sample::compared("")?, Sample::compared("market")?);
+    let every = |regime: &str| Sample::new(|case| case.text("regime") == regime);
+    let books = [
+        Book::of(program, &Sample::compared("mild")?, 1000)?,
+        Book::of(program, &every("mild")?, 166)?,
+        Book::of(program, &market, 90)?,
+        Book::of(program, &every("market")?, 15)?,
+    ];
+    let long = Book::new(program, &all.names, 4000 * all.cases.len(), all.repeated(4000))?;
+    let daily = |row: Cells| with(&row, "monitoring", (252.0 * number(&row, "expiry")).round().to_string());
+    let names = [&market.names[..], &["monitoring".to_owned()]].concat();
+    let daily = Book::new(program, &names, market.cases.len(), market.repeated(1).map(daily))?;
+    daily.results()?;
+
+    let [theirs, first, daily, prices @ ..] = in_turns([
+        &|| Ok(mean(&quantlib.barriers(&all, DEFAULT_GRID)?.seconds)),
+        &|| long.each("--order 1"),
+        &|| daily.each(""),
+        &|| books[0].each(""),
+        &|| books[1].each(""),
+        &|| books[2].each(""),
+        &|| books[3].each(""),
+    ])?;
+    println!("QuantLib's default grid takes {} a trade, on {} trades.\n", duration(theirs), all.cases.len());
+    targets.begin();
+    targets.row("order 1, times faster", &duration(first), theirs / first, AtLeast(35_000.0));
+    let rows = [
+        ("the compared mild", 5000.0),
+        ("all 130 mild", 1000.0),
+        ("the compared market", 500.0),
+        ("all 130 market", 200.0),
+    ];
+    for ((book, price), (rows, least)) in books.iter().zip(prices).zip(rows) {
+        targets.row(
+            &format!("`auto`, {rows} rows, times faster"),
+            &duration(price),
+            theirs / price,
+            AtLeast(least),
+        );
+        let [plain, greeks] = in_turns([&|| book.each(""), &|| book.each("--greeks")])?;
+        targets.row(
+            "the same with Greeks, times the cost",
+            &against(greeks, plain),
+            greeks / plain,
+            AtMost(3.0),
+        );
+    }
+    let work = "the compared market rows with 252 dates a year, times faster";
+    targets.row(work, &duration(daily), theirs / daily, AtLeast(3.0));
+    Ok(())
+}
+
+fn against(one: f64, other: f64) -> String {
+    format!("{} against {}", duration(one), duration(other))
 }
 
 pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets) -> Result<()> {
-    let (all, mild, market) = (Sample::compared("")?, Sample::compared("mild")?, Sample::compared("market")?);
-    let theirs = mean(&quantlib.barriers(&all, DEFAULT_GRID)?.seconds);
-    println!("QuantLib's default grid takes {} a trade, on {} trades.\n", duration(theirs), all.cases.len());
-    targets.begin();
-    let first = per_trade(program, &all, 4000, "--order 1")?.0;
-    targets.row("order 1, times faster", &duration(first), theirs / first, AtLeast(35_000.0));
-
+    beside_quantlib(quantlib, program, targets)?;
     for (order, most) in [(1, 1.0), (2, 3.0)] {
-        let seconds = one_price(order)?;
-        targets.row(
-            &format!("one price at order {order} from Rust, in µs"),
-            &duration(seconds),
-            1e6 * seconds,
-            AtMost(most),
-        );
+        let (seconds, work) = (one_price(order)?, format!("one price at order {order} from Rust, in µs"));
+        targets.row(&work, &duration(seconds), 1e6 * seconds, AtMost(most));
     }
 
-    for (regime, compared, rounds, least) in
-        [("mild", &mild, 1000, [5000.0, 1000.0]), ("market", &market, 90, [500.0, 200.0])]
-    {
-        let every = Sample::new(|case| case.text("regime") == regime)?;
-        for (rows, sample, rounds, least) in
-            [("the compared", compared, rounds, least[0]), ("all 130", &every, rounds / 6, least[1])]
-        {
-            let (price, misses) = per_trade(program, sample, rounds, "")?;
-            ensure!(
-                worst(&misses) <= Pricer::DEFAULT_TOLERANCE,
-                "a {regime} row is off by {:e}",
-                worst(&misses)
-            );
-            let work = format!("`auto`, {rows} {regime} rows, times faster");
-            targets.row(&work, &duration(price), theirs / price, AtLeast(least));
-            let greeks = per_trade(program, sample, rounds, "--greeks")?.0;
-            targets.row(
-                "the same with Greeks, times the cost",
-                &duration(greeks),
-                greeks / price,
-                AtMost(3.0),
-            );
-        }
-    }
-
-    let daily = |row: Cells| with(&row, "monitoring", (252.0 * number(&row, "expiry")).round().to_string());
-    let names = [&market.names[..], &["monitoring".to_owned()]].concat();
-    let each = program.time(&program.write_book(&names, market.repeated(1).map(daily))?, "--threads 1")?.cpu
-        / market.cases.len() as f64;
-    ensure!(program.results()?.iter().all(|row| row["status"] == "ok"), "a daily trade has a warning");
-    targets.row(
-        "the compared market rows with 252 dates a year, times faster",
-        &duration(each),
-        theirs / each,
-        AtLeast(3.0),
-    );
-
+    let (all, mild, market) = (Sample::compared("")?, Sample::compared("mild")?, Sample::compared("market")?);
     for (name, sample, rounds, options) in [
         ("order 1", &all, 10_000, "--order 1"),
         ("mild rows", &mild, 1500, ""),
@@ -91,22 +134,22 @@ pub(super) fn run(quantlib: &QuantLib, program: &Program, targets: &mut Targets)
         two_cores(program, targets, name, &book, options)?;
     }
 
-    let single = per_trade(program, &market, 90, "")?.0;
-    let book = program.write_book(&market.names, market.repeated(10).flat_map(ladder))?;
-    let each = program.time(&book, "--threads 1")?.cpu / (10 * market.cases.len()) as f64;
-    ensure!(program.results()?.iter().all(|row| row["status"] == "ok"), "a ladder has a warning");
-    targets.row("100 spots for a market trade, times one price", &duration(each), each / single, AtMost(3.0));
-
-    let book = program.write_book(&mild.names, mild.cases.iter().flat_map(family))?;
-    let [shared, apart] =
-        ["--threads 1", "--threads 1 --independent"].map(|options| program.time(&book, options));
-    let (shared, work) = (shared?.cpu, "1,000 strikes and barriers on a mild model, times faster than apart");
+    let single = Book::of(program, &market, 90)?;
+    let ladders =
+        Book::new(program, &market.names, 10 * market.cases.len(), market.repeated(10).flat_map(ladder))?;
+    ladders.results()?;
+    let [single, each] = in_turns([&|| single.each(""), &|| ladders.each("")])?;
     targets.row(
-        work,
-        &duration(shared / (1000 * mild.cases.len()) as f64),
-        apart?.cpu / shared,
-        AtLeast(3.0),
+        "100 spots for a market trade, times one price",
+        &against(each, single),
+        each / single,
+        AtMost(3.0),
     );
+
+    let book = Book::new(program, &mild.names, 1000 * mild.cases.len(), mild.cases.iter().flat_map(family))?;
+    let [shared, apart] = in_turns([&|| book.each(""), &|| book.each("--independent")])?;
+    let work = "1,000 strikes and barriers on a mild model, times faster than apart";
+    targets.row(work, &against(shared, apart), apart / shared, AtLeast(3.0));
     Ok(())
 }
 
@@ -127,18 +170,19 @@ pub(super) fn two_cores(
     program: &Program,
     targets: &mut Targets,
     name: &str,
-    book: &std::path::Path,
+    book: &Path,
     options: &str,
 ) -> Result<()> {
-    // The two take turns, so that a machine whose speed drifts is fair to both.
     let wall =
         |threads: u32| program.price(book, &format!("--threads {threads} {options}")).map(|cost| cost.wall);
-    let mut pairs = (0..5).map(|_| Ok((wall(1)?, wall(2)?))).collect::<Result<Vec<_>>>()?;
-    pairs.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
-    let (one, two) = pairs[2];
+    let [one, two] = in_turns([&|| wall(1), &|| wall(2)])?;
     let target = if std::thread::available_parallelism()?.get() > 1 { AtLeast(1.8) } else { Target::None };
-    let measured = format!("{} against {}", duration(two), duration(one));
-    targets.row(&format!("{name} on two cores, times faster than on one"), &measured, one / two, target);
+    targets.row(
+        &format!("{name} on two cores, times faster than on one"),
+        &against(two, one),
+        one / two,
+        target,
+    );
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use knockout::{AnyModel, Curve, Curves, Heston, Periods, Pricer, Schedule, Trade
 use knockout_tests::cases::Case;
 
 use super::Target::{self, AtMost};
-use super::{Targets, duration, median_seconds};
+use super::{Targets, duration, in_turns, seconds};
 use crate::books::Sample;
 
 type Timed = Trade<Periods<AnyModel>>;
@@ -64,28 +64,30 @@ pub(super) fn run(targets: &mut Targets) -> Result<()> {
             ensure!(Pricer::auto().price_trade(trade)?.warning().is_none(), "{trade:?} has a warning");
             Ok(())
         };
-        Ok::<_, anyhow::Error>(median_seconds(|| trades.iter().try_for_each(price))? / trades.len() as f64)
+        Ok(seconds(|| trades.iter().try_for_each(price))? / trades.len() as f64)
     };
-    let plain = time(&flat)?;
+    let [plain, few_pillars, many_pillars, first, second, middle, ten, hundred] = in_turns([
+        &|| time(&flat),
+        &|| time(&|case| on_curves(case, 10)),
+        &|| time(&|case| on_curves(case, 52)),
+        &|| time(&|case| windowed(case, [0.0, 0.5])),
+        &|| time(&|case| windowed(case, [0.5, 1.0])),
+        &|| time(&|case| windowed(case, [0.25, 0.75])),
+        &|| time(&|case| in_periods(case, 10)),
+        &|| time(&|case| in_periods(case, 100)),
+    ])?;
     println!("The compared market trades take {} each at flat rates.\n", duration(plain));
     targets.begin();
-    let mut row = |work: &str, seconds: f64, base: f64, target: Target| {
-        targets.row(work, &duration(seconds), seconds / base, target)
-    };
-    row(
-        "two curves of 10 pillars, times the flat trade",
-        time(&|case| on_curves(case, 10))?,
-        plain,
-        AtMost(5.0),
-    );
-    row("two curves of 52 pillars", time(&|case| on_curves(case, 52))?, plain, Target::None);
-    for (name, window) in
-        [("first half", [0.0, 0.5]), ("second half", [0.5, 1.0]), ("middle half", [0.25, 0.75])]
-    {
-        row(&format!("a window over the {name}"), time(&|case| windowed(case, window))?, plain, AtMost(3.0));
+    for (work, each, base, target) in [
+        ("two curves of 10 pillars, times the flat trade", few_pillars, plain, AtMost(5.0)),
+        ("two curves of 52 pillars", many_pillars, plain, Target::None),
+        ("a window over the first half", first, plain, AtMost(3.0)),
+        ("a window over the second half", second, plain, AtMost(3.0)),
+        ("a window over the middle half", middle, plain, AtMost(3.0)),
+        ("parameters in 10 periods", ten, plain, AtMost(10.0)),
+        ("in 100 periods, times those in 10", hundred, ten, AtMost(10.0)),
+    ] {
+        targets.row(work, &duration(each), each / base, target);
     }
-    let ten = time(&|case| in_periods(case, 10))?;
-    row("parameters in 10 periods", ten, plain, AtMost(10.0));
-    row("in 100 periods, times those in 10", time(&|case| in_periods(case, 100))?, ten, AtMost(10.0));
     Ok(())
 }

@@ -122,11 +122,12 @@ impl Slopes {
         quotes: usize,
     ) -> Vec<f64> {
         let by_shape = |(Block { shapes, .. }, by_place): (&Block, Vec<(f64, f64)>)| {
-            let mut sums = DVector::zeros(shapes.moved.len());
-            for (x, derivative) in by_place {
-                sums.iter_mut().zip(shapes.at(x)).for_each(|(sum, share)| *sum += share * derivative);
-            }
-            sums
+            let sum = shapes.own.summing(&by_place);
+            let own = sum(&shapes.own);
+            DVector::from_iterator(
+                shapes.moved.len(),
+                shapes.moved.iter().map(|moved| (sum(moved) - own) / STEP),
+            )
         };
         let mut by_shape: Vec<DVector<f64>> = self.0.iter().zip(slices).map(by_shape).collect();
         let mut buckets = vec![0.0; quotes];
