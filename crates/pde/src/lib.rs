@@ -16,7 +16,7 @@
 //! | `factors`, `dense`, `vector` | its block factorisation, and solves with it and its transpose, in either precision |
 //! | `stepper`, `resolvent`, `krylov`, `exponential`, `importance` | the exponential of the operator |
 //! | `surface`, `transfer` | the solution at one time, and the events between stages |
-//! | `grid`, `march`, `power` | one solve on one grid, and many equal dates at once |
+//! | `grid`, `march`, `power`, `polynomial` | one solve on one grid, and many equal dates at once |
 //! | `response`, `sheet` | the derivatives of that solve in all that it depends on |
 //! | `forward`, `marginal` | weights carried forward from today, which price all strikes at once |
 //! | `tuning` | the measured constants of all that |
