@@ -18,6 +18,10 @@ const UNCORRELATED_NEARNESS: f64 = 0.615;
 /// Up to this order, what is left out counts as twice the last pair: the rest of a series of pairs that fall by a third.
 const LEAST_WIDTH: usize = 4;
 
+/// A sum that is less than this many times its last four terms, or less than any one term, rests on paths whose chance
+/// Black-Scholes has quite wrong. Their terms fall slowly, and many in a row have one sign.
+const SMALL_SUM: f64 = 8.0;
+
 /// The envelope at some order.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Envelope {
@@ -65,11 +69,23 @@ impl Envelope {
         self.with(trend * self.sizes[1])
     }
 
+    /// What its `terms`, from order 0 on, leave out. If their sum is [small](SMALL_SUM), the pair before the last counts too.
+    pub(crate) fn remainder_of(&self, terms: impl Iterator<Item = f64> + Clone) -> f64 {
+        let late: f64 = self.sizes.iter().sum();
+        let large = || terms.clone().skip(1).map(f64::abs).fold(SMALL_SUM * late, f64::max);
+        let is_small = self.order >= LEAST_WIDTH && terms.clone().sum::<f64>().abs() < large();
+        if is_small { self.width() * late } else { self.remainder() }
+    }
+
+    fn width(&self) -> f64 {
+        (self.order.max(LEAST_WIDTH) as f64).sqrt()
+    }
+
     /// What the terms so far leave out.
     ///
     /// Terms count in pairs, because odd ones vanish without correlation. Around its least, the envelope is flat
     /// for about √n pairs, and they may all have one sign.
     pub(crate) fn remainder(&self) -> f64 {
-        (self.order.max(LEAST_WIDTH) as f64).sqrt() * (self.sizes[0] + self.sizes[1])
+        self.width() * (self.sizes[0] + self.sizes[1])
     }
 }

@@ -151,7 +151,10 @@ impl<'a> Outlook<'a> {
 
     /// The truncation error of the sum of `terms`.
     pub(crate) fn parts(&self, terms: &[Jet]) -> Parts {
-        Parts { remainder: self.envelope(terms).remainder(), ..self.unseen(terms.len() - 1) }
+        Parts {
+            remainder: self.envelope(terms).remainder_of(terms.iter().map(Jet::value)),
+            ..self.unseen(terms.len() - 1)
+        }
     }
 
     /// The parts of the error that the terms up to `order` do not show.

@@ -40,6 +40,8 @@ knobs! {
     STEADY = 0.2;
     /// That weight where the model or the corridor changes with time. The slopes today hardly show what a later mesh misses.
     WHEN_CHANGING = 1.5;
+    /// They show as little below this standard deviation of ln V, where the factor's scale is short.
+    NARROW = 0.7;
 }
 
 /// How far two grids can miss the same detail.
@@ -75,12 +77,13 @@ impl Caution {
             .any(|two| (two[0].model, two[0].corridor) != (two[1].model, two[1].corridor));
         let weight = if is_erratic {
             WHEN_ERRATIC.get()
-        } else if changes {
+        } else if changes || scales.factor_spread < NARROW.get() {
             WHEN_CHANGING.get()
         } else {
             1.0
         };
-        let is_hard = grid.most_steps() > 1 || scales.factor_spread > VOLATILE.get() || is_erratic;
+        let is_hard =
+            grid.most_steps() > 1 || scales.is_flat || scales.factor_spread > VOLATILE.get() || is_erratic;
         let own = Self::at_correlation(scales.most_squared);
         if is_hard {
             Self { fastest: own.fastest.max(CAUTIOUS_RATIO.get()), weight, ..Self::high() }

@@ -21,6 +21,9 @@ knobs! {
     /// Nodes gather around today's factor. One whose mean [travels](Scales::transport) further than it diffuses spends its life
     /// where they are sparse, and two grids can then be equally wrong. So it gets more nodes at once and at twice this far.
     TRANSPORT = 1.0;
+    /// Under a constant volatility no slope in the factor shows where two grids are equally wrong. They cost little there,
+    /// and are this many times as dense.
+    WHEN_FLAT = 1.4;
 }
 
 /// A resolution. From one to the next everything improves, so that their difference shows every error:
@@ -85,6 +88,7 @@ impl Level {
         purpose: Purpose,
     ) -> Grid<'a> {
         let Self { degree, density, deviations, solves, .. } = self;
+        let density = density * if scales.is_flat { WHEN_FLAT.get() } else { 1.0 };
         let domain = Domain::new((course, scales), problem, tailoring.spots, deviations, purpose);
         // A factor that stands still needs more than the fewest nodes only for volga.
         let size = match (scales.frozen, purpose == Purpose::Greeks) {

@@ -186,8 +186,9 @@ pub(crate) struct Scales {
     pub(crate) factor_spread: f64,
     /// How far the factor's mean travels, in standard deviations at the rate of today, if that changes V by much.
     pub(crate) transport: f64,
-    /// Whether the factor stands still.
+    /// Whether the factor stands still, and whether the volatility does not depend on x either.
     pub(crate) frozen: bool,
+    pub(crate) is_flat: bool,
     /// Whether its drift or its variance depends on x.
     pub(crate) follows_spot: bool,
     /// The speed of its mean reversion times the expiry.
@@ -227,6 +228,7 @@ impl Scales {
         };
         let family = generators.iter().map(|g| Family::of(start, g)).max();
         let follows_spot = course.models.iter().any(|model| model.factor_follows_spot());
+        let frozen = !follows_spot && generators.iter().all(stands_still);
         // `max` would hide a NaN, which callers look for.
         let typical = if mean.deviation() < FINEST { FINEST } else { mean.deviation() };
         Self {
@@ -235,7 +237,8 @@ impl Scales {
             factor: deviation.min(MOST_DOUBLINGS * doubling).min(start.abs().max(NEAR_ZERO * deviation)),
             factor_spread: deviation / doubling,
             transport: (mean.span.1 - mean.span.0) / deviation.max(LEAST_TRANSPORT.get() * doubling),
-            frozen: !follows_spot && generators.iter().all(stands_still),
+            frozen,
+            is_flat: frozen && !course.varies.contains(&true),
             follows_spot,
             reversions: -over_time(&|g| g.factor_drift.y),
             correlation: over_time(&correlation) / course.expiry,

@@ -50,6 +50,8 @@ knobs! {
     WILD_TRIM = 0.25;
     WILD_TRIM_AT_ROOT = 0.6;
     WILD_TRIM_BY_LEAN = 1.3;
+    /// Below this spread they are not much higher than the others, and less is left out in proportion.
+    WHOLE_TRIM = 0.8;
     /// The solution is then sharp along the whole way down, and so nodes gather less at its end. The logarithm of the
     /// stretch on which they are even there gains this many times the lean, unless dates leave jumps there.
     EVEN_BY_LEAN = 1.4;
@@ -163,7 +165,8 @@ impl<'a> Tailoring<'a> {
         let by_lean = if has_dates { 0.0 } else { EVEN_BY_LEAN.get() * fall };
         let factor = Spacing {
             wider: REACH_BY_REVERSION.get() * reversions,
-            trim: trim.get() + WILD_TRIM_BY_LEAN.get() * fall,
+            trim: (trim.get() + WILD_TRIM_BY_LEAN.get() * fall)
+                * (scales.factor_spread / WHOLE_TRIM.get()).min(1.0),
             around_today: limited(even / (1.0 + GATHERING.get() * scales.correlation.powi(2))),
             near_end: limited(AT_END.get() * even * by_lean.exp()),
             closer: CLOSER_TO_END.get(),

@@ -20,7 +20,10 @@ fn a_slice_of_the_sweep_has_no_silently_wrong_price() -> Outcome {
     let seeds = (0..40).flat_map(|seed| regimes.map(|regime| (regime, seed)));
     // Market trade 1027 is a Heston no-touch whose two coarsest grids are both off at the barrier's corner.
     // The edge trade knocks in at 30 times the spot, and is paid only because the volatility has risen on the way there.
-    let seeds: Vec<_> = seeds.chain([(Regime::Market, 1027), (Regime::Edge, 80_118_524)]).collect();
+    let hard = [(Regime::Market, 1027), (Regime::Edge, 80_118_524)];
+    // The series of the next three cancel to a few tolerances, and the mild touch needs its highest volatilities.
+    let small = [33_826, 440_361, 100_520_822].map(|seed| (Regime::Edge, seed));
+    let seeds: Vec<_> = seeds.chain(hard).chain(small).chain([(Regime::Mild, 100_020_998)]).collect();
     seeds.into_par_iter().with_max_len(1).try_for_each(|(regime, seed)| {
         let trade = trade(regime, seed)?;
         let trial = Trial::new(&trade, Pricer::DEFAULT_TOLERANCE);
@@ -46,6 +49,7 @@ fn dates_schedules_periods_leverages_and_formulas_have_their_exact_prices() -> O
     for kind in Kind::ALL {
         // Each of these was missed by more than its error. The last two revert fifty times within their life.
         let hard: &[u64] = match kind {
+            Kind::Dates => &[100_001_206],
             Kind::Schedules => &[80_000_911],
             Kind::Periods => &[80_000_947],
             Kind::Formulas => &[80_002_804, 80_013_246],
