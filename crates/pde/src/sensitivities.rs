@@ -17,6 +17,9 @@ use crate::tailoring::Tailoring;
 /// much as the price does, and may be off by ten tolerances.
 const SHARES: Accuracy = Accuracy { time: 0.3, rounding: 0.5 };
 
+/// The slices of a leverage make many steps, whose errors do not add up. So they may leave this many times as much.
+const SLICES_SLACK: f64 = 4.0;
+
 /// An iteration that leaves this many tolerances has stalled.
 const STALLED: f64 = 3.0;
 
@@ -65,7 +68,8 @@ pub fn differentiate(models: &[&dyn Dynamics], inquiry: &Inquiry<'_>) -> Result<
         {
             let mut grid = level.grid((&course, &scales), problem, &tailoring, Purpose::Risk);
             let rounding = if grid.may_round() { SHARES.rounding * tolerance } else { 0.0 };
-            let allowed = Accuracy { time: SHARES.time * tolerance, rounding };
+            let slack = inquiry.detail.map_or(1.0, |_| SLICES_SLACK.min(models.len() as f64));
+            let allowed = Accuracy { time: slack * SHARES.time * tolerance, rounding };
             let attempt = Attempt { rates: Rates::True, allowed, is_first: found.is_none() };
             let spent = budget.spend(&mut grid, attempt, |march, stages| {
                 Ok(march.respond(stages, joints)?.as_ref().map(read))
