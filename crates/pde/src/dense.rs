@@ -7,7 +7,9 @@
     reason = "adaptors are not always inlined, and then cost more than the kernels"
 )]
 
-use crate::vector::{Float, Pack, vectorised};
+use fearless_simd::Simd;
+
+use crate::vector::{Float, Pack, vectorised, vectors};
 
 /// What a product does to its target.
 #[derive(Clone, Copy, PartialEq)]
@@ -220,13 +222,37 @@ fn exchange_packs<P: Pack<T>, T: Float, const R: usize>(
     }
 }
 
-/// Transposes a block in place.
-pub(crate) fn transpose<T: Float>(n: usize, a: &mut [T]) {
-    let stride = T::stride(n);
-    for j in 1..n {
-        let (earlier, column) = a.split_at_mut(j * stride);
-        for i in 0..j {
-            std::mem::swap(&mut earlier[i * stride + j], &mut column[i]);
+/// Transposes each of a run of `blocks` in place.
+pub(crate) fn transpose<T: Float>(n: usize, blocks: &mut [T]) {
+    match vectors() {
+        Some(simd) => simd.vectorize(
+            #[inline(always)]
+            || turn_tiles(simd, n, blocks),
+        ),
+        None => {
+            let stride = T::stride(n);
+            for block in blocks.chunks_exact_mut(n * stride) {
+                (0..n).for_each(|j| (0..j).for_each(|i| block.swap(i * stride + j, j * stride + i)));
+            }
+        }
+    }
+}
+
+/// That by tiles of four rows and columns.
+#[inline(always)]
+fn turn_tiles<T: Float>(simd: impl Simd, n: usize, blocks: &mut [T]) {
+    let fours = T::stride(n) / 4;
+    for a in blocks.as_chunks_mut::<4>().0.chunks_exact_mut(n * fours) {
+        for j in 0..n / 4 {
+            for i in 0..j + 1 {
+                let (p, q) = (4 * j * fours + i, 4 * i * fours + j);
+                let one = T::turned(simd, [&a[p], &a[p + fours], &a[p + 2 * fours], &a[p + 3 * fours]]);
+                let other = T::turned(simd, [&a[q], &a[q + fours], &a[q + 2 * fours], &a[q + 3 * fours]]);
+                for k in 0..4 {
+                    a[q + k * fours] = one[k];
+                    a[p + k * fours] = other[k];
+                }
+            }
         }
     }
 }

@@ -156,8 +156,8 @@ impl<'a, T: Float> Front<'a, T> {
     fn transpose(&mut self) {
         let (n, side) = (self.shape.n, self.shape.side());
         let size = n * T::stride(n);
-        let blocks = self.square.chunks_exact_mut(size).chain(self.pivots.chunks_exact_mut(size));
-        blocks.for_each(|block| dense::transpose(n, block));
+        dense::transpose(n, self.square);
+        dense::transpose(n, self.pivots);
         for (i, j) in (0..side).flat_map(|i| (0..i).map(move |j| (i, j))) {
             let (above, below) = self.square.split_at_mut((i * side + j) * size);
             above[(j * side + i) * size..][..size].swap_with_slice(&mut below[..size]);

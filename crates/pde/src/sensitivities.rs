@@ -17,8 +17,9 @@ use crate::tailoring::Tailoring;
 /// much as the price does, and may be off by ten tolerances.
 const SHARES: Accuracy = Accuracy { time: 0.3, rounding: 0.5 };
 
-/// The slices of a leverage make many steps, whose errors do not add up. So they may leave this many times as much.
-const SLICES_SLACK: f64 = 4.0;
+/// The slices of a leverage make many steps, whose errors do not add up. So each may leave as much as a whole solve
+/// does, up to this many times in all. Rounding may not: far buckets show it.
+const SLICES_SLACK: f64 = 8.0;
 
 /// An iteration that leaves this many tolerances has stalled.
 const STALLED: f64 = 3.0;

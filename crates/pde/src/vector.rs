@@ -6,7 +6,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use fearless_simd::prelude::*;
-use fearless_simd::{SimdFloatElement, f32x8, f32x16, f64x4, f64x8};
+use fearless_simd::{SimdFloatElement, f32x4, f32x8, f32x16, f64x4, f64x8};
 
 /// `f32` or `f64`.
 pub(crate) trait Float: SimdFloatElement + 'static {
@@ -18,6 +18,8 @@ pub(crate) trait Float: SimdFloatElement + 'static {
 
     fn narrow(value: f64) -> Self;
     fn widen(self) -> f64;
+    /// The transpose of a tile.
+    fn turned<S: Simd>(simd: S, tile: [&[Self; 4]; 4]) -> [[Self; 4]; 4];
     /// The zero of 256 bits, and that of 512.
     fn vector<S: Simd>(simd: S) -> impl Pack<Self>;
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
@@ -95,7 +97,7 @@ impl<T: Float> Pack<T> for Narrow<T> {
 }
 
 macro_rules! float {
-    ($float:ident: $vector:ident, $long:ident) => {
+    ($float:ident: $four:ident, $vector:ident, $long:ident) => {
         impl Float for $float {
             const EPSILON: f64 = $float::EPSILON as f64;
             const ZERO: Self = 0.0;
@@ -108,6 +110,13 @@ macro_rules! float {
             #[inline(always)]
             fn widen(self) -> f64 {
                 self.into()
+            }
+            #[inline(always)]
+            fn turned<S: Simd>(simd: S, [p, q, r, s]: [&[Self; 4]; 4]) -> [[Self; 4]; 4] {
+                let (p, q) = ($four::load_array_ref(simd, p), $four::load_array_ref(simd, q));
+                let (r, s) = ($four::load_array_ref(simd, r), $four::load_array_ref(simd, s));
+                let [p, q, r, s] = [p.zip_low(r), q.zip_low(s), p.zip_high(r), q.zip_high(s)];
+                [p.zip_low(q).to_array(), p.zip_high(q).to_array(), r.zip_low(s).to_array(), r.zip_high(s).to_array()]
             }
             #[inline(always)]
             fn vector<S: Simd>(simd: S) -> impl Pack<Self> {
@@ -153,8 +162,8 @@ macro_rules! float {
         }
     };
 }
-float!(f32: f32x8, f32x16);
-float!(f64: f64x4, f64x8);
+float!(f32: f32x4, f32x8, f32x16);
+float!(f64: f64x4, f64x4, f64x8);
 
 /// Runs `body` with `zero` a [`Pack`] of `float` of the best kind. Whatever it calls on packs has to be `#[inline(always)]`.
 ///

@@ -90,6 +90,7 @@ impl Spline {
     }
 
     /// The value, the slope and the curvature at `x`.
+    #[inline(always)]
     pub fn at(&self, x: f64) -> [f64; 3] {
         let Some((i, width, position)) = self.place(x) else { return [self.values[0], 0.0, 0.0] };
         let right = position.clamp(0.0, 1.0);
