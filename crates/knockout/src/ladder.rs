@@ -19,7 +19,7 @@ const EARLIER_LEG: f64 = 2e-3;
 pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<Result<Price, Error>>, Error> {
     let (first, settings) = (jobs[0], jobs[0].settings);
     let spots: Vec<f64> = jobs.iter().map(|job| (job.market.spot() / first.market.spot()).ln()).collect();
-    let mut sums: Vec<Estimate> = jobs.iter().map(|job| Estimate::exact(job.reduction.known)).collect();
+    let known = || jobs.iter().map(|job| Estimate::exact(job.reduction.known)).collect::<Vec<_>>();
     let legs = &first.reduction.legs;
     // Leg `index` on a grid. It aims at a `tolerance`, and together with `sums` at an `unrest`.
     let on_grid = |index: usize, tolerance: f64, unrest: f64, sums: &[Estimate]| {
@@ -39,8 +39,9 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
             .zip(estimates)
             .for_each(|(sum, &estimate)| *sum = sum.plus(legs[index].sign, estimate))
     };
-    // The first leg's tolerance if it took a grid, and the sums without that leg.
-    let (mut method, mut again) = (Method::ClosedForm, None::<(f64, Vec<Estimate>)>);
+    let (mut sums, mut method) = (known(), Method::ClosedForm);
+    // The first leg's tolerance if it took a grid, and the estimates of the later legs.
+    let (mut first_tolerance, mut later) = (None, Vec::new());
     for index in 0..legs.len() {
         // Each leg may use its share of what the legs before it have left.
         let left =
@@ -59,22 +60,13 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
             }
             None => {
                 method = Method::Pde;
-                on_grid(
-                    index,
-                    tolerance,
-                    if index + 1 == legs.len() { LAST_LEG } else { EARLIER_LEG },
-                    &sums,
-                )?
+                first_tolerance = first_tolerance.or((index == 0).then_some(tolerance));
+                let unrest = if index + 1 == legs.len() { LAST_LEG } else { EARLIER_LEG };
+                on_grid(index, tolerance, unrest, &sums)?
             }
         };
-        match &mut again {
-            Some((_, others)) => add(others, index, &estimates),
-            None if index == 0 && method == Method::Pde && legs.len() > 1 => {
-                again = Some((tolerance, sums.clone()))
-            }
-            None => {}
-        }
         add(&mut sums, index, &estimates);
+        later.extend((index > 0).then_some(estimates));
     }
     let vol = models[0].volatility();
     let is_settled = |(job, sum): (&&Job<'_>, &Estimate)| {
@@ -82,10 +74,14 @@ pub(crate) fn price(models: &[&dyn Dynamics], jobs: &[&Job<'_>]) -> Result<Vec<R
         !settings.greeks || settling.unrest(sum.jet.space, sum.doubts) <= 1.0
     };
     // Only now is it known how much of the first leg the others cancel.
-    if let Some((tolerance, mut others)) = again.filter(|_| !jobs.iter().zip(&sums).all(is_settled)) {
-        let estimates = on_grid(0, tolerance, EARLIER_LEG, &others)?;
-        add(&mut others, 0, &estimates);
-        sums = others;
+    if let Some(tolerance) = first_tolerance
+        && !later.is_empty()
+        && !jobs.iter().zip(&sums).all(is_settled)
+    {
+        sums = known();
+        later.iter().zip(1..).for_each(|(estimates, index)| add(&mut sums, index, estimates));
+        let estimates = on_grid(0, tolerance, EARLIER_LEG, &sums)?;
+        add(&mut sums, 0, &estimates);
     }
     let finish = |(job, sum): (&&Job<'_>, &Estimate)| {
         Ok(job.finish(*sum, method)?.with_settled_greeks(is_settled((job, sum))))

@@ -6,6 +6,7 @@ use crate::course::Course;
 use crate::domain::{Domain, Purpose};
 use crate::factor_grid::FactorGrid;
 use crate::grid::Grid;
+use crate::polynomial::MOST_SOLVES;
 use crate::reach::Scales;
 use crate::tailoring::Tailoring;
 use crate::tuning::knobs;
@@ -50,7 +51,7 @@ const LEVELS: [Level; 8] = [
     Level { degree: 6, density: 1.65, factor_nodes: 36, deviations: 4.8, solves: 16 },
     Level { degree: 7, density: 1.85, factor_nodes: 48, deviations: 5.0, solves: 18 },
     Level { degree: 8, density: 2.3, factor_nodes: 64, deviations: 5.2, solves: 20 },
-    Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4, solves: 22 },
+    Level { degree: 8, density: 3.0, factor_nodes: 84, deviations: 5.4, solves: MOST_SOLVES },
 ];
 
 /// Too coarse for most prices, but not for a first look at a small one or at a small correction.

@@ -5,9 +5,13 @@
 //! since what is smooth outlives many steps, and elsewhere at Chebyshev's points, down to R = 0.
 
 use std::f64::consts::FRAC_PI_2;
+use std::sync::OnceLock;
 
 use crate::dense;
 use crate::vector::{Float, vectorised};
+
+/// The highest degree, which is that of the finest grid.
+pub(crate) const MOST_SOLVES: usize = 22;
 
 /// Each point, with the coefficient of Newton's form that goes before it.
 fn terms(degree: usize) -> Vec<(f64, f64)> {
@@ -35,7 +39,9 @@ pub(crate) fn advance<T: Float>(
     vector: &mut [T],
     scratch: &mut [T],
 ) {
-    let (terms, (mut sum, mut next)) = (terms(degree), scratch.split_at_mut(vector.len()));
+    static ALL: [OnceLock<Vec<(f64, f64)>>; MOST_SOLVES] = [const { OnceLock::new() }; MOST_SOLVES];
+    let terms = ALL[degree - 1].get_or_init(|| terms(degree));
+    let (mut sum, mut next) = scratch.split_at_mut(vector.len());
     vectorised!(T, zero => dense::scale(zero, vector, T::narrow(terms[degree].1), sum));
     for &(point, coefficient) in terms[..degree].iter().rev() {
         resolve(sum, next);
